@@ -1,0 +1,1 @@
+"""An emulator of a streaming 1-bit compressive ADC."""

@@ -1,0 +1,1 @@
+"""What runs on the device: controllers, the λ₀ search, the sensing sequence and packets."""

@@ -1,0 +1,43 @@
+"""Decoders: from a frame's bits and thresholds to an estimate of its samples.
+
+Each is imported when it is first asked for, because cvxpy and Numba are slow to load.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from adc_sim.errors import InputError, suggest
+from adc_sim.receiver.decoders.measurements import checked_measurements
+from adc_sim.receiver.decoders.result import Floats, Reconstruction
+
+__all__ = ["Reconstruction", "reconstruct"]
+
+Decoder = Callable[[Floats, NDArray[np.int8], Floats], Reconstruction]
+
+_MODULES = {"l1": "l1", "l1-fast": "l1", "bayes": "bayes"}
+
+
+def reconstruct(
+    phi: ArrayLike, bits: ArrayLike, thresholds: ArrayLike, decoder: str = "l1"
+) -> Reconstruction:
+    """Estimate the sparse x[N] behind bits = sign(phi @ x + thresholds).
+
+    `phi` is M×N, `bits` holds M values of ±1, and `thresholds` is M values or one for all.
+    `decoder` is "l1" (through cvxpy), "l1-fast" (the same program, compiled) or "bayes".
+    With no bits at all, the estimate is zero and the status is "failed".
+    """
+    decode = decoder_named(decoder)
+    phi, bits, thresholds = checked_measurements(phi, bits, thresholds)
+    if len(bits) == 0:
+        return Reconstruction(np.zeros(phi.shape[1]), "failed")
+    return decode(phi, bits, thresholds)
+
+
+def decoder_named(name: str) -> Decoder:
+    """A thread-safe decoder of (phi[M, N] in C order, bits[M], thresholds[M]), which it trusts."""
+    if not isinstance(name, str) or name not in _MODULES:
+        raise InputError(f"There is no decoder {name!r}. {suggest(str(name), _MODULES)}")
+    return import_module(f"{__name__}.{_MODULES[name]}").decode

@@ -1,0 +1,110 @@
+"""Predictions for frames of finite length, whose sparsity and power vary from one to the next."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from adc_sim.replica.disagreement import informative_share
+from adc_sim.replica.errors import ConvergenceError, check, check_one_of
+from adc_sim.replica.prediction import Prediction, checked_setting, prediction_of, solve
+from adc_sim.replica.setting import Array, Setting
+
+_COUNT_NODES = 8
+_POWER_NODES = 8
+_NEGLIGIBLE = 1e-6
+# Leaving out this share of the frames moves the mean by about 0.1 dB.
+_UNSOLVED_LIMIT = 0.02
+
+
+@lru_cache(maxsize=4096)
+def finite_frame(
+    *,
+    n: int,
+    alpha: float,
+    density: float,
+    variance: float,
+    threshold: float | None = None,
+    threshold_std: float | None = None,
+    target: float | None = None,
+    noise: float = 0.0,
+    offset: float = 0.0,
+    decoder: str = "l1",
+) -> Prediction:
+    """`predict`, averaged over the count and the power of the non-zeros in `n` samples.
+
+    Give one of `threshold`, `threshold_std` and `target`. With `target`, λ follows each frame
+    so that P(+1) = target, and the result holds the mean λ. A frame whose bits all have their
+    threshold's sign decodes to 0. Raises ConvergenceError when over 2% of the frames have no
+    solution; fewer are left out of the mean.
+    """
+    check(n=n)
+    check_one_of(threshold=threshold, threshold_std=threshold_std, target=target)
+    checked_setting(
+        decoder, alpha=alpha, density=density, variance=variance, noise=noise, offset=offset
+    )
+    counts, powers, weights = _frame_nodes(int(n), density)
+    frames = Setting.of(
+        alpha=alpha,
+        density=counts / n,
+        variance=variance * powers,
+        threshold=threshold,
+        threshold_std=threshold_std,
+        noise=noise,
+        offset=offset,
+    )
+    if target is not None:
+        frames = frames._replace(threshold=ndtri(target) * frames.comparator_std - offset)
+        threshold = float(weights @ frames.threshold)
+
+    with np.errstate(all="ignore"):  # an empty frame without noise has no spread to divide by
+        mse = _frame_mse(frames, bits=alpha * n, decoder=decoder)
+        p_plus = target or weights @ np.nan_to_num(frames.p_plus)
+    solved = ~np.isnan(mse)
+    unsolved = weights[~solved].sum()
+    if unsolved > _UNSOLVED_LIMIT:
+        raise ConvergenceError(f"{unsolved:.0%} of the frames have no prediction")
+    mean = np.average(mse[solved], weights=weights[solved])
+    return prediction_of(mean, p_plus, threshold=threshold, threshold_std=threshold_std)
+
+
+def _frame_mse(frames: Setting, *, bits: float, decoder: str) -> Array:
+    """The MSE of each kind of frame, given that it decodes to 0 unless some bit rules 0 out."""
+    informed = -np.expm1(bits * np.log1p(-informative_share(frames)))
+    decoded = (informed > _NEGLIGIBLE) & (frames.power + frames.noise > 0)
+    mse = frames.power
+    mse[decoded] += informed[decoded] * (solve(frames.take(decoded), decoder) - mse[decoded])
+    return mse
+
+
+def _frame_nodes(n: int, density: float) -> tuple[Array, Array, Array]:
+    """A quadrature over frames: the count K, the non-zeros' mean square over σ₀², the weight.
+
+    K is binomial and the mean square is χ²(K)/K. The first node is the empty frame. The others
+    use P(K) = nρ/K · P(K′ = K − 1) with K′ ~ Binomial(n − 1, ρ), which keeps each K at 1 or more.
+    """
+    j = np.arange(min(_COUNT_NODES, n))
+    others, count_weights = _gauss_rule(  # Krawtchouk polynomials
+        density * (n - 1 - j) + (1 - density) * j, j * (n - j) * density * (1 - density)
+    )
+    counts = np.clip(others + 1, 1, n)[:, None]
+    j = np.arange(_POWER_NODES)
+    half_squares, power_weights = _gauss_rule(  # Laguerre polynomials
+        2 * j + counts / 2, j * (j + counts / 2 - 1)
+    )
+    empty = (1 - density) ** n
+    weights = count_weights[:, None] / counts * power_weights
+    kept = weights > _NEGLIGIBLE * weights.sum()
+    return (
+        np.append(0, np.broadcast_to(counts, kept.shape)[kept]),
+        np.append(1, (2 * half_squares / counts)[kept]),
+        np.append(empty, (1 - empty) * weights[kept] / weights[kept].sum()),
+    )
+
+
+def _gauss_rule(a: Array, b: Array) -> tuple[Array, Array]:
+    """Gauss nodes and weights for the polynomials pⱼ₊₁ = (x − aⱼ)pⱼ − bⱼpⱼ₋₁; shapes (..., J)."""
+    size = a.shape[-1]
+    jacobi = a[..., None] * np.eye(size) + np.sqrt(b)[..., None] * np.eye(size, k=-1)
+    nodes, vectors = np.linalg.eigh(jacobi)
+    return nodes, vectors[..., 0, :] ** 2

@@ -1,0 +1,125 @@
+"""The replica saddle point of l1 recovery from thresholded bits.
+
+The unknowns are the logarithms of √q̂, m̂ and Q̂, the last two in units of the comparator's
+standard deviation. They make the equations the same at every signal level.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from adc_sim.replica.disagreement import disagreement, informative_share
+from adc_sim.replica.newton import find_root
+from adc_sim.replica.setting import Array, Setting, normal_pdf
+
+_CONTINUATION_STEPS = 60
+
+
+def mse(setting: Setting) -> Array:
+    """The MSE as N → ∞ for each setting, or NaN where no saddle point was found."""
+    unknowns = find_root(_residual, _guess(setting), setting)
+    lost = np.flatnonzero(np.isnan(unknowns[0]))
+    if lost.size:
+        lost = lost[setting.alpha[lost] < capacity(setting.take(lost))]
+    if lost.size:
+        unknowns[:, lost] = _continue_in_alpha(setting.take(lost))
+    _, gain, scatter = _estimate(unknowns, setting)
+    return (1 - gain) ** 2 * setting.power + scatter  # q + ρσ₀² − 2m
+
+
+def capacity(setting: Setting) -> Array:
+    """The α above which no x agrees with every bit, as N → ∞. It is never below 2.
+
+    Some x does while α·E[a² ; ab < 0] < scatter for some gain and scatter. The ratio is convex
+    in (gain, 1)/√scatter, so a grid that closes in on its best point finds the minimum.
+    """
+    grid = np.mgrid[-1:1:3j, -1:1:3j].reshape(2, -1, 1)
+    each = np.arange(setting.alpha.size)
+    centre, width = np.zeros((2, each.size)), np.ones(each.size)
+    for _ in range(24):
+        points = centre[:, None] + width * grid
+        gain = np.exp(points[0])
+        scatter = (gain * np.exp(points[1]) * setting.comparator_std) ** 2
+        ratio = disagreement(setting, gain=gain, scatter=scatter).energy / scatter
+        best = np.argmin(np.where(ratio > 0, ratio, np.inf), axis=0)
+        centre = points[:, best, each]
+        width[best == grid.shape[1] // 2] /= 2
+    return np.maximum(2, 1 / ratio[best, each])
+
+
+def _estimate(unknowns: Array, setting: Setting) -> tuple[Array, Array, Array]:
+    """The share of non-zeros χQ̂, the gain m/ρσ₀² and the scatter q − m²/ρσ₀² of the estimate.
+
+    One sample of the estimate is soft(√q̂·t + m̂·x)/Q̂, with t standard normal.
+    """
+    field_std, m_hat, q_hat = np.exp(unknowns)
+    unit, density = setting.comparator_std, setting.density
+    off_support, off_energy = _soft_threshold(field_std)
+    on_support, on_energy = _soft_threshold(
+        np.sqrt(field_std**2 + (m_hat / unit) ** 2 * setting.variance)
+    )
+    gain = m_hat / q_hat * on_support
+    q = (unit / q_hat) ** 2 * ((1 - density) * off_energy + density * on_energy)
+    support = (1 - density) * off_support + density * on_support
+    return support, gain, q - gain**2 * setting.power
+
+
+def _soft_threshold(std: Array) -> tuple[Array, Array]:
+    """P(|h| > 1) and E[(|h| − 1)² ; |h| > 1] for h ~ N(0, std²)."""
+    passed = 2 * ndtr(-1 / std)
+    return passed, (std**2 + 1) * passed - 2 * std * normal_pdf(1 / std)
+
+
+def _residual(unknowns: Array, setting: Setting) -> Array:
+    """The logarithm of right side over left in the equations for q̂, m̂ and Q̂."""
+    field_std, m_hat, q_hat = np.exp(unknowns)
+    support, gain, scatter = _estimate(unknowns, setting)
+    wrong = disagreement(setting, gain=gain, scatter=scatter)
+    chi = support / q_hat
+    ratios = (
+        wrong.energy / (chi * field_std * setting.comparator_std) ** 2,
+        wrong.boundary / (chi * m_hat),
+        wrong.probability / support,
+    )
+    return np.log(setting.alpha * np.array(ratios))
+
+
+def _guess(setting: Setting) -> Array:
+    """A rough saddle point, from a guess at the share of non-zeros in the estimate."""
+    alpha, unit = setting.alpha, setting.comparator_std
+    informative = alpha * informative_share(setting)
+    support = 1 / (2 / informative + 1 / np.sqrt(setting.density + 0.005))
+    field_std = -1 / ndtri(support / 3)
+    m_hat = field_std * np.sqrt(informative * (1 + informative))
+    unknowns = np.log([field_std, m_hat, np.ones_like(alpha)])
+
+    # Q̂ sets the estimate's size, which is about where it gives the bits their observed bias.
+    _, gain, scatter = _estimate(unknowns, setting)
+    angle = np.minimum(1, 3 * support / alpha)
+    size = np.abs(setting.threshold) / (np.abs(setting.bias) + angle)
+    size += (
+        unit
+        * setting.threshold_std
+        / (setting.threshold_std + angle * unit)
+        * (np.sqrt(setting.power + setting.noise**2) / unit)
+    )
+    unknowns[2] = np.log(np.sqrt(gain**2 * setting.power + scatter) / size)
+    return unknowns
+
+
+def _continue_in_alpha(setting: Setting) -> Array:
+    """Walk up from a small α, where a solution always exists, shortening any step that fails."""
+    reached = np.minimum(setting.alpha, 1.0) / 4
+    start = setting._replace(alpha=reached)
+    unknowns = find_root(_residual, _guess(start), start)
+    stride = np.ones_like(reached)
+    for _ in range(_CONTINUATION_STEPS):
+        active = np.flatnonzero((reached < setting.alpha) & (stride > 1e-5))
+        if not active.size:
+            break
+        alpha = np.minimum(setting.alpha, reached * np.exp(stride))
+        ahead = setting._replace(alpha=alpha).take(active)
+        root = find_root(_residual, unknowns[:, active], ahead)
+        found = ~np.isnan(root[0])
+        unknowns[:, active[found]], reached[active[found]] = root[:, found], ahead.alpha[found]
+        stride[active] *= np.where(found, 1.5, 0.25)
+    return np.where(reached == setting.alpha, unknowns, np.nan)

@@ -1,0 +1,153 @@
+"""Predictions for frames of unlimited length."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from adc_sim.replica import bayes, l1
+from adc_sim.replica.errors import (
+    ArgumentError,
+    ConvergenceError,
+    check,
+    check_choice,
+    check_one_of,
+)
+from adc_sim.replica.setting import Array, Setting
+
+_THEORIES = {"l1": l1.mse, "bayes": bayes.mse}
+_FEW_BITS = 5
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The MSE per sample, also as 10·log₁₀, and the share of +1 bits.
+
+    Either `threshold` (λ) or `threshold_std` (σλ) is set, and the other is None.
+    """
+
+    mse: float
+    mse_db: float
+    p_plus: float
+    threshold: float | None
+    threshold_std: float | None
+
+
+@lru_cache(maxsize=4096)
+def predict(
+    *,
+    alpha: float,
+    density: float,
+    variance: float,
+    threshold: float | None = None,
+    threshold_std: float | None = None,
+    noise: float = 0.0,
+    offset: float = 0.0,
+    decoder: str = "l1",
+) -> Prediction:
+    """The MSE as N → ∞, at `alpha` bits a sample, for decoder "l1" or "bayes".
+
+    A sample is non-zero with probability `density`, and then has variance `variance`. Give
+    `threshold` for a fixed λ or `threshold_std` for a zero-mean Gaussian one. The comparator
+    adds `noise` (RMS) and `offset`, which the receiver does not know. Raises ConvergenceError
+    when there is no solution or none is found, and ValueError for a bad argument.
+    """
+    check_one_of(threshold=threshold, threshold_std=threshold_std)
+    setting = checked_setting(
+        decoder, alpha=alpha, density=density, variance=variance, noise=noise, offset=offset
+    )._replace(
+        threshold=np.array([threshold or 0.0]), threshold_std=np.array([threshold_std or 0.0])
+    )
+    mse = solve(setting, decoder)[0]
+    if np.isnan(mse):
+        raise failure(setting, decoder)
+    return prediction_of(mse, setting.p_plus[0], threshold=threshold, threshold_std=threshold_std)
+
+
+def p_plus(
+    threshold: float, *, density: float, variance: float, noise: float = 0.0, offset: float = 0.0
+) -> float:
+    """The probability of a +1 bit at a fixed threshold: Φ((λ + offset) / √(ρσ₀² + noise²))."""
+    fields = {"density": density, "variance": variance, "noise": noise, "offset": offset}
+    check(threshold=threshold, **fields)
+    return float(Setting.of(threshold=threshold, **fields).p_plus[0])
+
+
+def threshold_for(
+    p_plus: float, *, density: float, variance: float, noise: float = 0.0, offset: float = 0.0
+) -> float:
+    """The fixed threshold at which a bit is +1 with probability `p_plus`."""
+    check(p_plus=p_plus, density=density, variance=variance, noise=noise, offset=offset)
+    return float(ndtri(p_plus) * math.sqrt(density * variance + noise**2) - offset)
+
+
+def caveat(prediction: Prediction, *, bits: int) -> str | None:
+    """A sentence that says why the prediction does not apply to a frame of `bits` bits, or None."""
+    check(bits=bits)
+    expected = bits * min(prediction.p_plus, 1 - prediction.p_plus)
+    if expected >= _FEW_BITS:
+        return None
+    rare = "−1" if prediction.p_plus >= 0.5 else "+1"
+    return (
+        f"The theory's target does not apply: only {expected:.2g} of a frame's {bits} bits are "
+        f"expected to be {rare}, and a frame with none says almost nothing about the signal."
+    )
+
+
+def checked_setting(decoder: str, **fields: float) -> Setting:
+    """One setting, with thresholds of 0. Raises ArgumentError if the decoder has no theory of it."""
+    check_choice("decoder", decoder, _THEORIES)
+    check(**fields)
+    if decoder == "bayes" and fields["offset"]:
+        raise ArgumentError(
+            f"offset must be 0 for decoder 'bayes', not {fields['offset']!r}: state evolution "
+            "holds only when the decoder's model is right. Add a known offset to the threshold"
+        )
+    return Setting.of(**fields)
+
+
+def solve(setting: Setting, decoder: str) -> Array:
+    """The MSE for each setting, or NaN where there is none."""
+    scaled = (setting.threshold != 0) | (setting.threshold_std != 0)
+    if decoder == "bayes" and not scaled.all():
+        raise ArgumentError(
+            "threshold or threshold_std must not be 0 for decoder 'bayes' (nor target 0.5): "
+            "bare signs do not tell the decoder the signal's scale"
+        )
+    mse = setting.power  # x = 0 meets every constraint when all thresholds are 0
+    # Trial points may overflow; the solvers reject what is not finite.
+    with np.errstate(all="ignore"):
+        mse[scaled] = _THEORIES[decoder](setting.take(scaled))
+    return mse
+
+
+def failure(setting: Setting, decoder: str) -> ConvergenceError:
+    """The error that says why `solve` gave NaN for this one setting."""
+    alpha = setting.alpha[0]
+    with np.errstate(all="ignore"):
+        limit = l1.capacity(setting)[0] if decoder == "l1" else np.inf
+    if alpha >= limit and (setting.noise[0] or setting.offset[0]):
+        return ConvergenceError(
+            f"the l1 constraints are infeasible, so the theory has no solution: with noise "
+            f"{setting.noise[0]:g} and offset {setting.offset[0]:g}, no signal agrees with every "
+            f"bit above alpha = {limit:.3g}, and alpha is {alpha:g}"
+        )
+    fields = ", ".join(
+        f"{name}={value[0]:g}" for name, value in setting._asdict().items() if value[0]
+    )
+    return ConvergenceError(f"the {decoder} equations did not converge at {fields}")
+
+
+def prediction_of(
+    mse: float, p_plus: float, *, threshold: float | None, threshold_std: float | None
+) -> Prediction:
+    """A Prediction of plain floats."""
+    return Prediction(
+        mse=float(mse),
+        mse_db=10 * math.log10(mse),
+        p_plus=float(p_plus),
+        threshold=None if threshold is None else float(threshold),
+        threshold_std=None if threshold_std is None else float(threshold_std),
+    )

@@ -13,11 +13,11 @@ from adc_sim.errors import InputError, suggest
 from adc_sim.receiver.decoders.measurements import checked_measurements
 from adc_sim.receiver.decoders.result import Floats, Reconstruction
 
-__all__ = ["Reconstruction", "reconstruct"]
+__all__ = ["Reconstruction", "progressive", "reconstruct"]
 
 Decoder = Callable[[Floats, NDArray[np.int8], Floats], Reconstruction]
 
-_MODULES = {"l1": "l1", "l1-fast": "l1", "bayes": "bayes"}
+_MODULES = {"l1": "l1", "l1-fast": "l1_fast", "bayes": "bayes"}
 
 
 def reconstruct(
@@ -34,6 +34,22 @@ def reconstruct(
     if len(bits) == 0:
         return Reconstruction(np.zeros(phi.shape[1]), "failed")
     return decode(phi, bits, thresholds)
+
+
+def progressive(
+    phi: ArrayLike, bits: ArrayLike, thresholds: ArrayLike, *, every: int
+) -> tuple[NDArray[np.int64], Floats]:
+    """The "l1-fast" estimate after each further `every` bits, and after the last bit.
+
+    Returns (counts[K], estimates[K, N]), where estimates[k] uses the first counts[k] bits.
+    """
+    if isinstance(every, bool) or not isinstance(every, int | np.integer) or every < 1:
+        raise InputError(f"every must be a whole number of bits, at least 1, not {every!r}.")
+    phi, bits, thresholds = checked_measurements(phi, bits, thresholds)
+    from adc_sim.receiver.decoders.l1_fast import decode_prefixes
+
+    counts = np.array([*range(every, len(bits), every), len(bits)], dtype=np.int64)
+    return counts, decode_prefixes(phi, bits, thresholds, counts)
 
 
 def decoder_named(name: str) -> Decoder:

@@ -1,0 +1,49 @@
+"""The l1 program solved by the compiled simplex method, with cvxpy as the last resort."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.receiver.decoders.program import PENALTY
+from adc_sim.receiver.decoders.result import Floats, Reconstruction
+from adc_sim.receiver.decoders.simplex.solver import OPTIMAL, UNPROVEN, solve
+
+
+def decode(phi: Floats, bits: NDArray[np.int8], thresholds: Floats) -> Reconstruction:
+    """The answer of the "l1" decoder, with status "fallback" if that decoder had to give it."""
+    estimates, outcomes = _solve(phi, bits, thresholds, np.array([len(bits)]))
+    if outcomes[0] == UNPROVEN:
+        return _fall_back(phi, bits, thresholds)
+    return Reconstruction(estimates[0], "ok" if outcomes[0] == OPTIMAL else "soft")
+
+
+def decode_prefixes(
+    phi: Floats, bits: NDArray[np.int8], thresholds: Floats, counts: NDArray[np.int64]
+) -> Floats:
+    """estimates[k] from the first counts[k] bits, for rising `counts`."""
+    estimates, outcomes = _solve(phi, bits, thresholds, counts)
+    for k in np.flatnonzero(outcomes == UNPROVEN):
+        first = slice(counts[k])
+        estimates[k] = _fall_back(phi[first], bits[first], thresholds[first]).estimate
+    return estimates
+
+
+def _solve(
+    phi: Floats, bits: NDArray[np.int8], thresholds: Floats, counts: NDArray[np.int64]
+) -> tuple[Floats, NDArray[np.int64]]:
+    estimates, outcomes = np.zeros((len(counts), phi.shape[1])), np.empty_like(counts)
+    solve(_frozen(phi), _frozen(bits), _frozen(thresholds), PENALTY, counts, estimates, outcomes)
+    return estimates, outcomes
+
+
+def _frozen(array: NDArray) -> NDArray:
+    """Numba would compile once for each mix of writable, read-only and strided arguments."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
+def _fall_back(phi: Floats, bits: NDArray[np.int8], thresholds: Floats) -> Reconstruction:
+    from adc_sim.receiver.decoders import l1
+
+    answer = l1.decode(phi, bits, thresholds)
+    return answer if answer.status == "failed" else Reconstruction(answer.estimate, "fallback")

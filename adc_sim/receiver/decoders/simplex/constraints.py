@@ -1,0 +1,118 @@
+"""The half-spaces a[i]·x ≥ b[i], and how the most violated ones enter the tableau."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.receiver.decoders.result import Floats
+from adc_sim.receiver.decoders.simplex.tableau import (
+    CANDIDATES,
+    Integers,
+    Tableau,
+    add_multiple,
+    drop,
+    inner_kernel,
+)
+from firmware_model.jit import kernel
+
+
+class Constraints(NamedTuple):
+    phi: Floats  # [M, N]
+    scale: Floats  # [M] a[i] = scale[i] · phi[i]
+    bound: Floats  # [M] b
+    columns: Floats  # [N, M] Aᵀ, each column copied when x first uses it
+    copied: Integers  # [N] whether it has been
+    violation: Floats  # [M] b − Ax, as of the last `measure`
+    merit: Floats  # [M] scratch
+    shortlist: Integers  # [CANDIDATES] scratch
+
+
+@kernel(fastmath={"reassoc", "contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def make_constraints(phi: Floats, bits: NDArray[np.int8], thresholds: Floats) -> Constraints:
+    m, n = phi.shape
+    scale, bound, copied = np.empty(m), np.empty(m), np.empty(n, np.int64)
+    for i in range(m):
+        length2 = 0.0
+        for j in range(n):
+            length2 += phi[i, j] * phi[i, j]
+        scale[i] = bits[i] / (np.sqrt(length2) if length2 > 0 else 1.0)
+        bound[i] = -scale[i] * thresholds[i]
+    for j in range(n):
+        copied[j] = False
+    return Constraints(
+        phi=phi,
+        scale=scale,
+        bound=bound,
+        columns=np.empty((n, m)),
+        copied=copied,
+        violation=np.empty(m),
+        merit=np.empty(m),
+        shortlist=np.empty(CANDIDATES, np.int64),
+    )
+
+
+@inner_kernel
+def measure(c: Constraints, t: Tableau, count: int) -> float:
+    """Find the violations of the first `count` bits at the tableau's x, and return ‖x‖₁."""
+    norm, violation = 0.0, c.violation[:count]
+    for i in range(count):
+        violation[i] = c.bound[i]
+    for edge in range(t.edge_count[0]):
+        j = t.owner[edge]
+        if j < len(t.basic):
+            if not c.copied[j]:
+                c.copied[j] = True
+                for i in range(len(c.scale)):
+                    c.columns[j, i] = c.scale[i] * c.phi[i, j]
+            add_multiple(violation, -t.gain[edge], c.columns[j])
+            norm += abs(t.gain[edge])
+    return norm
+
+
+@inner_kernel
+def choose_candidates(c: Constraints, t: Tableau, count: int, tolerance: float) -> None:
+    """Drop the edges of y that no longer gain, and fill their places by the measured violations."""
+    n, vacancies = len(t.basic), CANDIDATES
+    sense = t.sense[n:]
+    for i in range(count):
+        c.merit[i] = sense[i] * c.violation[i]
+    for edge in range(t.edge_count[0] - 1, -1, -1):
+        i = t.owner[edge] - n
+        if i >= 0:
+            if vacancies and sense[i] * t.gain[edge] > tolerance:
+                c.merit[i] = 0.0
+                vacancies -= 1
+            else:
+                drop(t, edge)
+    listed, to_beat = 0, tolerance if vacancies else np.inf
+    for i in range(count):
+        if c.merit[i] > to_beat:
+            listed = min(listed + 1, vacancies)
+            place = listed - 1
+            while place > 0 and c.merit[c.shortlist[place - 1]] < c.merit[i]:
+                c.shortlist[place] = c.shortlist[place - 1]
+                place -= 1
+            c.shortlist[place] = i
+            if listed == vacancies:
+                to_beat = c.merit[c.shortlist[listed - 1]]
+    for place in range(listed):
+        add_edge(c, t, c.shortlist[place], c.violation[c.shortlist[place]])
+
+
+@inner_kernel
+def add_edge(c: Constraints, t: Tableau, i: int, gain: float) -> None:
+    """Give y[i] an edge. It pushes z by a[i], and each non-basic z is moved back to its bound."""
+    n, edge = len(t.basic), t.edge_count[0]
+    rates, row, scale = t.edges[edge], c.phi[i], c.scale[i]
+    length2 = 0.0
+    for slot in range(n):
+        j = t.basic[slot]
+        rates[slot] = scale * row[np.uint64(min(j, n - 1))] * (j < n)
+        length2 += rates[slot] * rates[slot]
+    for other in range(edge):
+        j = t.owner[other]
+        if j < n:
+            length2 = add_multiple(rates, -scale * row[j], t.edges[other])
+    t.owner[edge], t.gain[edge], t.length2[edge] = n + i, gain, 1 + length2
+    t.edge_count[0] += 1

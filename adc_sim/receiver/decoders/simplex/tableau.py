@@ -1,0 +1,161 @@
+"""A condensed simplex tableau for the dual of the l1 program.
+
+    maximise b·y   subject to   z = Aᵀy,   −1 ≤ z ≤ 1,   0 ≤ y ≤ penalty
+
+Variable j < N is z[j], and variable N + i is y[i]. N variables are basic, each in a slot. A
+non-basic variable may have an edge: the change in every slot for a unit change in the variable.
+Each non-basic z[j] has one, and its gain in the objective is the sample x[j]. Only a few promising
+y have one, so a pivot costs about K·N for K non-zero samples, whatever the number of bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.receiver.decoders.result import Floats
+from firmware_model.jit import kernel
+
+Integers = NDArray[np.int64]
+
+# Sums may be reordered so that they vectorise. These kernels neither allocate nor are called from
+# Python, so they do without Numba's reference counts and wrappers.
+inner_kernel = kernel(
+    fastmath={"reassoc", "contract", "nsz"},
+    _nrt=False,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+)
+
+CANDIDATES = 16  # how many y have an edge after pricing
+PERTURBATION = 4e-9  # widens each bound on z by up to this, to break the ties of ±1 matrices
+OVERSHOOT = 1e-12  # how far a step may pass one bound in order to pivot on a larger entry
+SMALLEST_PIVOT = 1e-11  # relative to the length of its edge
+
+
+class Tableau(NamedTuple):
+    edges: Floats  # [edge, slot]
+    edge_count: Integers  # [1]
+    owner: Integers  # [edge] the non-basic variable
+    gain: Floats  # [edge] its reduced cost
+    length2: Floats  # [edge] the squared length
+    basic: Integers  # [slot] the basic variable
+    value: Floats  # [slot]
+    lower: Floats  # [variable]
+    upper: Floats  # [variable]
+    sense: Floats  # [variable] +1 at its lower bound, −1 at its upper, 0 if basic
+    scratch: Floats  # [edge] or [slot]
+
+
+@kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def allocate_tableau(m: int, n: int) -> Tableau:
+    """Room for M bits and N samples. `restart` makes it usable."""
+    most = min(m, n) + CANDIDATES
+    return Tableau(
+        edges=np.empty((most, n)),
+        edge_count=np.empty(1, np.int64),
+        owner=np.empty(most, np.int64),
+        gain=np.empty(most),
+        length2=np.empty(most),
+        basic=np.empty(n, np.int64),
+        value=np.empty(n),
+        lower=np.empty(n + m),
+        upper=np.empty(n + m),
+        sense=np.empty(n + m),
+        scratch=np.empty(n + CANDIDATES),
+    )
+
+
+@inner_kernel
+def restart(t: Tableau, penalty: float) -> None:
+    """Return to x = 0 and y = 0, where every z is basic. `penalty` may be infinite."""
+    n, lehmer = len(t.basic), 1
+    t.edge_count[0] = 0
+    for j in range(n):
+        lehmer = lehmer * 950706376 % 2147483647
+        bound = 1 + PERTURBATION * lehmer / 2147483647
+        t.lower[j], t.upper[j], t.sense[j] = -bound, bound, 0.0
+        t.basic[j], t.value[j] = j, 0.0
+    for y in range(n, len(t.sense)):
+        t.lower[y], t.upper[y], t.sense[y] = 0.0, penalty, 1.0
+
+
+@inner_kernel
+def steepest_edge(t: Tableau, tolerance: float) -> tuple[int, float]:
+    """The edge that gains most for its length, and that slope; −1 if none gains `tolerance`."""
+    best, best_slope = -1, 0.0
+    for edge in range(t.edge_count[0]):
+        gain = t.sense[t.owner[edge]] * t.gain[edge]
+        slope = gain / np.sqrt(t.length2[edge]) if gain > tolerance else 0.0
+        if slope > best_slope:
+            best, best_slope = edge, slope
+    return best, best_slope
+
+
+@inner_kernel
+def blocking_slot(t: Tableau, edge: int) -> tuple[int, float]:
+    """Harris's ratio test: the slot that first meets a bound along `edge`, and the distance.
+
+    The distance is infinite if nothing blocks.
+    """
+    rates, sense, distances = t.edges[edge], t.sense[t.owner[edge]], t.scratch
+    negligible = SMALLEST_PIVOT * np.sqrt(t.length2[edge])
+    for slot in range(len(rates)):
+        rate, variable = sense * rates[slot], np.uint64(t.basic[slot])
+        above, below = t.upper[variable] - t.value[slot], t.value[slot] - t.lower[variable]
+        room = max(above if rate > 0 else below, 0.0)
+        distances[slot] = room / abs(rate) if abs(rate) > negligible else np.inf
+    limit = np.inf
+    for slot in range(len(rates)):
+        if distances[slot] < limit:
+            limit = min(limit, distances[slot] + OVERSHOOT / abs(rates[slot]))
+    best, largest = 0, 0.0
+    for slot in range(len(rates)):
+        if distances[slot] <= limit and abs(rates[slot]) > largest:
+            best, largest = slot, abs(rates[slot])
+    return best, distances[best]
+
+
+@inner_kernel
+def add_multiple(target: Floats, factor: float, source: Floats) -> float:
+    """target += factor · source. Returns the squared length of the result."""
+    length2 = 0.0
+    for k in range(len(target)):
+        target[k] = entry = target[k] + factor * source[k]
+        length2 += entry * entry
+    return length2
+
+
+@inner_kernel
+def pivot(t: Tableau, edge: int, slot: int, change: float, leaving_sense: float) -> None:
+    """Move the owner of `edge` by `change` and into `slot`, whose variable takes over the edge."""
+    entering, leaving, source = t.owner[edge], t.basic[slot], t.edges[edge]
+    add_multiple(t.value, change, source)
+    t.value[slot] = change + (t.lower[entering] if t.sense[entering] > 0 else t.upper[entering])
+    t.owner[edge], t.basic[slot] = leaving, entering
+    t.sense[entering], t.sense[leaving] = 0.0, leaving_sense
+
+    inverse, column = 1 / source[slot], t.scratch
+    for other in range(t.edge_count[0]):
+        column[other], t.edges[other, slot] = t.edges[other, slot], 0.0
+    source[slot], length2 = 1.0, 1.0
+    for k in range(len(source)):
+        source[k] *= inverse
+        length2 += source[k] * source[k]
+    t.length2[edge] = length2
+    t.gain[edge] *= inverse
+    for other in range(t.edge_count[0]):
+        if other != edge:
+            t.length2[other] = 1 + add_multiple(t.edges[other], -column[other], source)
+            t.gain[other] -= column[other] * t.gain[edge]
+
+
+@inner_kernel
+def drop(t: Tableau, edge: int) -> None:
+    """Forget `edge`. The last edge takes its place."""
+    t.edge_count[0] = last = t.edge_count[0] - 1
+    if edge != last:
+        t.owner[edge], t.gain[edge], t.length2[edge] = t.owner[last], t.gain[last], t.length2[last]
+        target, source = t.edges[edge], t.edges[last]
+        for slot in range(len(target)):
+            target[slot] = source[slot]

@@ -1,0 +1,95 @@
+"""The meaning of one cell of text: a number, a clock reading, or a mark for a missing value."""
+
+import math
+import re
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Literal
+
+DecimalMark = Literal["point", "comma"]
+
+DAY_S = 86400
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII)
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009dD", "--   ee")
+_SWAP_MARKS = str.maketrans(",.", ".,")
+_MARKER = re.compile(
+    r"[+-]?(nan(\(\w+\))?|inf(inity)?|∞|1\.#\w+|n/?a|null|none|missing|invalid|err(or)?|"
+    r"o\.?l\.?|ovl?d?|ovf|(over|under)[ _]?(load|range|flow)?|clip(ped|ping)?|[-–—*?]+|"
+    r"#(n/a|nv|\w+(/0)?[!?]|#+)|[<>]\s*[+-]?[\d.,]+)",
+    re.IGNORECASE,
+)
+_CLOCK = re.compile(
+    r"(?:(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?)[T _]+|\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4},? +)?"
+    r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def number(cell: str, decimal: DecimalMark | None) -> float | None:
+    """The number in `cell`. Digit groups are accepted only once the decimal mark is known."""
+    if decimal == "comma":
+        cell = cell.translate(_SWAP_MARKS)
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
+    cell = cell.translate(_TYPOGRAPHY).removeprefix("'")
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
+    if _GROUPED.fullmatch(cell) and (decimal or "," not in cell):
+        return float(re.sub("[, '’]", "", cell))
+    return None
+
+
+def is_value(cell: str) -> bool:
+    """Whether `cell` is a clock reading or a number, with either decimal mark."""
+    return number(cell, "point") is not None or number(cell, "comma") is not None or is_clock(cell)
+
+
+def is_marker(cell: str) -> bool:
+    """Whether `cell` is a word that instruments and spreadsheets put in place of a value."""
+    return bool(_MARKER.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def is_comment(line: str) -> bool:
+    """Whether the line is a remark. "#N/A" is not."""
+    line = line.lstrip(' "')
+    return line.startswith(("#", "%", "//")) and not is_marker(re.split(r'[\s,;|"]', line)[0])
+
+
+def clock_seconds(cell: str, origin_s: int = 0) -> float:
+    """Seconds from `origin_s` to a time stamp, or NaN. The origin keeps nanoseconds exact.
+
+    A date that does not start with its year is left out, as its order of day and month is
+    unknown. The result is then the time of day.
+    """
+    if not (match := _CLOCK.fullmatch(cell.strip())):
+        return math.nan
+    date, hour, minute, second, fraction, half, zone = match.groups()
+    if second is None and not date:  # Hours and minutes, or minutes and seconds?
+        return math.nan
+    whole_s = _minute_start_s(date, hour, minute, half, zone) + int(second or 0)
+    return whole_s - origin_s + float(f"0.{fraction or 0}")
+
+
+@lru_cache(maxsize=64)
+def _minute_start_s(
+    date: str | None, hour: str, minute: str, half: str | None, zone: str | None
+) -> float:
+    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    seconds = 3600.0 * hours + 60 * int(minute)
+    if zone:
+        digits = zone[1:].replace(":", "")
+        seconds -= int(zone[0] + "1") * (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0))
+    if date:
+        year, month, day = map(int, re.split("[-/.]", date))
+        try:
+            seconds += datetime(year, month, day, tzinfo=UTC).timestamp()
+        except ValueError:
+            return math.nan
+    return seconds

@@ -1,0 +1,106 @@
+"""Which separator and which decimal mark a table uses."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from adc_sim.signals.recordings.cells import DecimalMark, is_comment, is_value, number
+from adc_sim.signals.recordings.source import RecordingError
+from adc_sim.text import PADDING
+
+# In order of preference. None is any run of blanks, and "\n" leaves the line in one piece.
+_SEPARATORS = ("\t", ";", "|", ",", None, "\n")
+_TWO_INTEGERS = re.compile(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*")
+_BLANKS = " \t\xa0\u200b" + PADDING
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None
+    decimal: DecimalMark | None = None  # None if no number has shown it
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line, without quotes and surrounding blanks."""
+        if self.separator is None:
+            cells = re.findall(r'"[^"]*"|\S+', line)
+        elif '"' in line and self.separator != "\n" and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        else:
+            cells = line.split(self.separator)
+        return [cell.strip(_BLANKS + "\"'") for cell in cells]
+
+
+def find_separator(lines: list[str], decimal: DecimalMark | None) -> str | None:
+    """The separator under which most of the text in the later lines reads as values."""
+    rows = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
+    rows = rows[len(rows) // 2 :]
+    rows = rows[:: len(rows) // 50 + 1]
+
+    def characters_read(separator: str | None) -> int:
+        if separator not in (None, "\n") and 2 * sum(separator in r for r in rows) <= len(rows):
+            return 0
+        cells = (cell for row in rows for cell in Dialect(separator).split(row))
+        return sum(len(cell) + 1 for cell in cells if is_value(cell))
+
+    separator = max(_SEPARATORS, key=characters_read)
+    if not characters_read(separator):
+        raise RecordingError(
+            "it holds no table of numbers. Save the samples one to a row, with tabs, commas, "
+            "semicolons or spaces between the columns and any unit in the header."
+        )
+    if separator == "," and all(_TWO_INTEGERS.fullmatch(row) for row in rows):
+        return "," if _comma_separates(lines, decimal) else "\n"
+    if separator is None and all(len(row.split()) == 1 for row in rows):
+        return "\n"
+    return separator
+
+
+def _comma_separates(lines: list[str], decimal: DecimalMark | None) -> bool:
+    """Whether rows such as "12,5" are two columns, as opposed to one with a decimal comma."""
+    if decimal:
+        return decimal == "point"
+    numbered = [(i, line) for i, line in enumerate(lines) if _TWO_INTEGERS.fullmatch(line)]
+    rows = [line.strip() for _, line in numbered]
+    if any(re.search(r"^-0,|,0\d|[eE]|^[^,]*$", row) for row in rows):
+        return False
+    above = [line for line in lines[: numbered[0][0]] if line.strip()]
+    if above and len(Dialect(",").split(above[-1])) == 2:
+        return True
+    if all(a < b for a, b in pairwise(int(row.split(",")[0]) for row in rows)):
+        return True
+    if above and not is_comment(above[-1]) and "," not in above[-1]:
+        return False
+    raise RecordingError(
+        f"line {numbered[0][0] + 1} ({rows[0]!r}) can be one number or two. Set signal.decimal "
+        'to "comma" for one number, or to "point" for two columns.'
+    )
+
+
+def find_decimal(cells: Iterator[tuple[int, str]], separator: str | None) -> DecimalMark | None:
+    """The mark that the (line number, cell) pairs show, or None if they are all whole numbers."""
+    votes: dict[DecimalMark, int] = {"point": 0, "comma": 0}
+    doubtful: tuple[int, str] | None = None
+    hundreds = False
+    for line, cell in cells:
+        point, comma = number(cell, "point"), number(cell, "comma")
+        if point == comma:
+            hundreds |= point is not None and 100 <= abs(point) < 1000
+        elif point is None or comma is None:
+            votes["comma" if point is None else "point"] += 1
+        else:
+            doubtful = doubtful or (line, cell)
+    if any(votes.values()):
+        return "comma" if votes["comma"] > votes["point"] else "point"
+    if doubtful is None:
+        return None
+    line, cell = doubtful
+    # "1.234" is a thousand only where semicolons suggest such a locale and "987" stands near it.
+    if "." in cell and not (separator == ";" and hundreds):
+        return "point"
+    raise RecordingError(
+        f"{cell!r} in line {line} can mean {number(cell, 'point'):g} or "
+        f'{number(cell, "comma"):g}. Set signal.decimal to "point" for the first or to "comma" '
+        "for the second."
+    )

@@ -1,0 +1,63 @@
+"""Rows without a usable number: empty cells, NaN, words and clipping markers."""
+
+import numpy as np
+
+from adc_sim.signals.recordings.source import Floats, RecordingError, Series
+
+# SCPI instruments write 9.9E37 for an overload and 9.91E37 for no reading.
+_OVERLOAD = 9e37
+
+
+def repair(series: Series, *, bridge_gaps: bool, notices: list[str]) -> Series:
+    """The series with only finite values and stamps. Faults are refused unless `bridge_gaps`."""
+    if series.axis is not None and not _is_sound(series.axis):
+        series = _drop_unstamped(series, series.axis, bridge_gaps, notices)
+    if _is_sound(series.values):
+        return series
+
+    sound = np.abs(series.values) < _OVERLOAD
+    first = int(sound.argmin())
+    fault = "no number" if np.isnan(series.values[first]) else "a clipping marker"
+    finding = f"{series.locate(first)} has {fault} for this channel{_more(sound)}"
+    rows = np.flatnonzero(sound)
+    if len(rows) < 2:
+        raise RecordingError(f"{finding}, which leaves no signal. Set signal.channel to another.")
+    if not bridge_gaps:
+        raise RecordingError(
+            f'{finding}. Set signal.gaps = "interpolate" to bridge such samples with straight '
+            "lines, or record the signal again."
+        )
+    notices.append(
+        f"{finding[0].upper()}{finding[1:]}. Such samples were interpolated linearly, or left "
+        "out at either end."
+    )
+    kept = slice(rows[0], rows[-1] + 1)
+    along: Floats = np.arange(len(sound), dtype=float)
+    if series.axis is not None and np.all(np.diff(series.axis) > 0):
+        along = series.axis
+    values = series.values.copy()
+    values[~sound] = np.interp(along[~sound], along[sound], values[sound])
+    axis = None if series.axis is None else series.axis[kept]
+    return Series(values[kept], axis, lambda row: series.locate(row + rows[0]))
+
+
+def _is_sound(numbers: Floats) -> bool:
+    return bool(numbers.min() > -_OVERLOAD and numbers.max() < _OVERLOAD)
+
+
+def _more(sound: np.ndarray) -> str:
+    count = np.count_nonzero(~sound)
+    return f", the first of {count:,} such faults" if count > 1 else ""
+
+
+def _drop_unstamped(series: Series, axis: Floats, bridge_gaps: bool, notices: list[str]) -> Series:
+    sound = np.abs(axis) < _OVERLOAD
+    finding = f"{series.locate(int(sound.argmin()))} has no readable time{_more(sound)}"
+    rows = np.flatnonzero(sound)
+    if not bridge_gaps or len(rows) < 2:
+        raise RecordingError(
+            f'{finding}. Set signal.gaps = "interpolate" to leave out such rows, or '
+            'signal.time_column = "none" and signal.rate to ignore the times.'
+        )
+    notices.append(f"{finding[0].upper()}{finding[1:]}. Such rows were left out.")
+    return Series(series.values[rows], axis[rows], lambda row: series.locate(rows[row]))

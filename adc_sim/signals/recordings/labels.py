@@ -1,0 +1,88 @@
+"""What the words above a column say: its name, its unit, and whether it is an axis."""
+
+import re
+import unicodedata
+
+SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
+SECONDS |= {"min": 60.0, "h": 3600.0}
+
+_PREFIXES = {"": "", "m": "m", "milli": "m", "n": "n", "nano": "n", "p": "p", "pico": "p"}
+# "Î¼" and "Âµ" are µ in UTF-8 that another program has read as Windows-1252.
+_PREFIXES |= dict.fromkeys(("u", "µ", "micro", "Âµ", "Î¼"), "µ")
+_BASES = {"s": "s sec secs second seconds", "V": "v volt volts", "A": "a amp amps ampere amperes"}
+
+
+def fold(text: str) -> str:
+    """`text` for comparison: one letter case, one form of µ, single spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+_UNITS = {
+    fold(prefix + spelling): short + symbol
+    for prefix, short in _PREFIXES.items()
+    for symbol, spellings in _BASES.items()
+    for spelling in spellings.split()
+}
+_UNITS |= {"kv": "kV", "millis": "ms", "micros": "µs", "nanos": "ns"}
+_UNITS |= dict.fromkeys(("min", "minute", "minutes"), "min")
+_UNITS |= dict.fromkeys(("h", "hour", "hours"), "h")
+
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,.-]+)([^\s_/,.-]+)", re.IGNORECASE)
+_CAMEL_CASE = re.compile(r"(time|timestamp|elapsed)(\w+)", re.IGNORECASE)
+_SPICE_PROBE = re.compile(r"([vi])[bcdegsx]?\(.+\)", re.IGNORECASE)
+_TIME = re.compile(
+    r"(.*[\s_.-])?((date|elapsed|rel)?time(stamps?|s)?|elapsed|x[\s_-]?(axis|value)|"
+    r"zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間)([\s_.-]*(\d+|stamp|utc))?"
+)
+_INDEX = re.compile(
+    r"index|idx|seq(uence)?|row|#|(sample|point|scan)[\s_]*(#|no\.?|nr|num(ber)?|index|id)"
+)
+_MAYBE_TIME = re.compile(r"t\d?|ts|x")
+_MAYBE_INDEX = re.compile(r"samples?|points?|scan|n|i|k|id|no\.?|nr\.?|count(er)?|unnamed: 0")
+
+
+def known_unit(text: str) -> str | None:
+    """The symbol of a unit of time, voltage or current, however it is spelled."""
+    return _UNITS.get(fold(text).strip("()[] "))
+
+
+def unit_in_row(cell: str) -> str | None:
+    """The unit that a cell in a row of units gives."""
+    return known_unit(cell) or cell.strip("()[] ") or None
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """("MLII", "mV") from "MLII_mV", "MLII (mV)" or "MLII [millivolts]"."""
+    if match := _BRACKETED.fullmatch(name):
+        stem, unit = match[1], known_unit(match[2])
+        if probe := _SPICE_PROBE.fullmatch(name):
+            measured = "V" if probe[1] in "vV" else "A"
+            if not (unit or "").endswith(measured):
+                return name, measured
+        return (stem, unit or match[2]) if re.match(r"\D", match[2]) else (name, None)
+    match = _SUFFIXED.fullmatch(name) or _CAMEL_CASE.fullmatch(name)
+    if match and (unit := known_unit(match[2])):
+        stem = fold(match[1])
+        # "Channel A" is not in amperes, nor "v_min" in minutes.
+        if unit == "A" and stem != "i" and "current" not in stem:
+            return name, None
+        if unit in ("min", "h") and stem != "t" and not _TIME.fullmatch(stem):
+            return name, None
+        return match[1], unit
+    return name, known_unit(name) if len(name) > 1 else None
+
+
+def names_time(name: str, unit: str | None, *, steady: bool) -> bool:
+    """Whether the label is that of a time axis. A vague one counts if the column is `steady`."""
+    stem = fold(split_unit(name)[0])
+    if _TIME.fullmatch(stem) and (steady or stem.startswith(("time", "x", "zeit"))):
+        return True
+    return steady and (unit in SECONDS or (unit is None and bool(_MAYBE_TIME.fullmatch(stem))))
+
+
+def names_index(name: str, unit: str | None, *, steady: bool) -> bool:
+    """Whether the label is that of a row count. A vague one counts if the column is `steady`."""
+    if _INDEX.fullmatch(fold(name)) or fold(unit or "") == "sequence":
+        return True
+    return steady and bool(_MAYBE_INDEX.fullmatch(fold(name)))

@@ -1,0 +1,187 @@
+"""Where the table of numbers lies in the first lines of a file, and what its columns are called."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from adc_sim.signals.recordings import cells, labels
+from adc_sim.signals.recordings.cells import DecimalMark
+from adc_sim.signals.recordings.dialect import Dialect, find_decimal, find_separator
+from adc_sim.signals.recordings.source import MAX_COLUMNS, Column, RecordingError
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    start: int  # the first line of data, from 0
+    columns: list[Column]
+    width: int  # the number of cells up to the last column of numbers
+    text_columns: list[str]  # the names of those that are left out
+    clock_origin_s: dict[int, int]  # by position
+
+
+def find_layout(lines: list[str], decimal: DecimalMark | None) -> Layout:
+    """The layout of the table that the later of `lines` belong to."""
+    separator = find_separator(lines, decimal)
+    split = Dialect(separator).split
+    rows = [[] if cells.is_comment(line) else split(line) for line in lines]
+    filled = _filled_positions(rows)
+    start = _first_data_row(rows, filled)
+    names, units = _header(lines[:start], separator, filled)
+    body = {i + 1: row for i, row in enumerate(rows) if i >= start and any(row)}
+    if separator == ",":
+        _refuse_split_decimals(lines, start, filled, names)
+
+    # A named column with many gaps is still a column; an unnamed one holds settings.
+    positions, text_columns = set(filled), []
+    for position, name in enumerate(names):
+        used = [cell for row in body.values() if (cell := _cell(row, position))]
+        if name and used and position not in positions:
+            if 2 * sum(cells.is_value(c) or cells.is_marker(c) for c in used) > len(used):
+                positions.add(position)
+            else:
+                text_columns.append(name)
+
+    numbered = ((line, _cell(row, p)) for line, row in body.items() for p in positions)
+    decimal = decimal or find_decimal(numbered, separator)
+    columns, origins = [], {}
+    for count, position in enumerate(sorted(positions)):
+        texts = [_cell(row, position) for row in body.values()]
+        is_clock = 2 * sum(map(cells.is_clock, texts)) > len(texts)
+        if is_clock:
+            preview = np.array([cells.clock_seconds(text) for text in texts])
+            origins[position] = next((int(s) for s in preview if math.isfinite(s)), 0)
+        else:
+            preview = np.array([cells.number(text, decimal) for text in texts], dtype=float)
+        name = _cell(names, position)
+        unit = labels.unit_in_row(_cell(units, position)) or labels.split_unit(name)[1]
+        block = position - count
+        columns.append(Column(position, name, "s" if is_clock else unit, preview, block, is_clock))
+    width = max(positions) + 1
+    return Layout(Dialect(separator, decimal), start, columns, width, text_columns, origins)
+
+
+def _cell(row: Row, position: int) -> str:
+    return row[position] if position < len(row) else ""
+
+
+def _filled_positions(rows: list[Row]) -> list[int]:
+    """The positions that hold a value in most of the later rows, where any preamble is over."""
+    if (widest := max(map(len, rows))) > MAX_COLUMNS:
+        raise RecordingError(
+            f"it has a row of {widest:,} cells or more, and the limit is {MAX_COLUMNS:,}. "
+            "Save the samples one to a row, with a column for each channel."
+        )
+    numeric = [row for row in rows if any(map(cells.is_value, row))]
+    later = numeric[len(numeric) // 2 :] if len(numeric) > 8 else numeric
+    later = later[:: len(later) // 200 + 1]
+    counts = Counter(
+        position
+        for row in later
+        for position, cell in enumerate(row)
+        if cells.is_value(cell) or cells.is_marker(cell)
+    )
+    valued = {p for row in later for p, cell in enumerate(row) if cells.is_value(cell)}
+    if not (filled := sorted(p for p in valued if 2 * counts[p] > len(later))):
+        raise RecordingError("its numbers do not line up in columns. Save one sample to a row.")
+    return filled
+
+
+def _first_data_row(rows: list[Row], filled: list[int]) -> int:
+    """The first row that is all values, or the damaged rows of data just above it."""
+
+    def is_whole(row: Row) -> bool:
+        return all(cells.is_value(_cell(row, p)) for p in filled)
+
+    def is_damaged(row: Row) -> bool:
+        first, *rest = texts = [_cell(row, p) for p in filled]
+        if cells.is_value(first):
+            return len(row) > filled[-1] or any(rest)
+        if all(re.fullmatch("-{2,}", text) for text in texts) or _numbers_columns(row):
+            return False
+        return any(texts) and all(not t or cells.is_value(t) or cells.is_marker(t) for t in texts)
+
+    start = next((i for i, row in enumerate(rows) if is_whole(row)), None)
+    if start is None:
+        start = next(i for i, row in enumerate(rows) if cells.is_value(_cell(row, filled[0])))
+    below = rows[start + 1] if start + 1 < len(rows) else []
+    if _numbers_columns(rows[start]) and any("." in cell for cell in below):
+        return start + 1
+    for above in reversed(range(start)):
+        if is_damaged(rows[above]):
+            start = above
+        elif any(rows[above]):
+            break
+    return start
+
+
+def _numbers_columns(row: Row) -> bool:
+    """Whether the row is ",0,1" or "0,1,2", as pandas heads columns that have no name."""
+    names = row[1:] if row[:1] == [""] else row
+    return len(row) > 1 + (row == names) and names == [str(i) for i in range(len(names))]
+
+
+def _header(above: list[str], separator: str | None, filled: list[int]) -> tuple[Row, Row]:
+    """The row of names and the row of units. Either is empty if the file has none."""
+    units: Row = []
+    lines = [line for line in above if re.search(r"[^\W_]", line) and line[:4].lower() != "sep="]
+    for line in reversed(lines[-4:]):
+        row = _split_header(line, separator, filled[-1] + 1)
+        texts = [_cell(row, p) for p in filled]
+        if not units and _are_units(texts):
+            units = row
+        elif _are_names(texts) and not (len(filled) == 1 and re.search("[:=]", texts[0])):
+            return row, units
+        elif not cells.is_comment(line) and any(row[1:]):
+            break
+    # Alone, "time,V" or "ms,mV" both names the columns and gives their units.
+    return units, [cell if labels.known_unit(cell) else "" for cell in units]
+
+
+def _split_header(line: str, separator: str | None, width: int) -> Row:
+    if cells.is_comment(line):
+        line = re.sub(r"^\s*(#+|%+|//) *(?=[^,;\t|])", "", line)
+    if separator is not None:
+        return Dialect(separator).split(line)
+    # Between blanks, "Time (s)" is still one name.
+    for row in (
+        Dialect(None).split(line),
+        re.split(r"\s+(?![\s(\[])", line.strip()),
+        re.split(r"\s{2,}|\t", line.strip()),
+        Dialect(",").split(line),
+    ):
+        if len(row) == width:
+            return row
+    return []
+
+
+def _are_units(texts: Row) -> bool:
+    used = [text for text in texts if text]
+    sure = [labels.known_unit(t) or t[0] + t[-1] in ("()", "[]") for t in used]
+    if not any(sure) or any(map(cells.is_value, used)):
+        return False
+    first = labels.fold(used[0])
+    return all(sure) or first == "sequence" or labels.known_unit(first) in labels.SECONDS
+
+
+def _are_names(texts: Row) -> bool:
+    """Small whole numbers can name channels; other numbers are the values of settings."""
+    if any(cells.is_value(text) and not re.fullmatch(r"1?\d", text) for text in texts):
+        return False
+    named = sum(map(bool, texts))
+    return named == len(texts) or (named > 0 and any(texts[1:]))
+
+
+def _refuse_split_decimals(lines: list[str], start: int, filled: list[int], names: Row) -> None:
+    """Refuse rows that have more numbers than names, since any name may be the wrong one."""
+    if names and len(names) <= filled[-1]:
+        raise RecordingError(
+            f"line {start + 1} ({lines[start][:60]!r}) has {filled[-1] + 1} cells under a header "
+            f"of {len(names)}. Name every column; if some commas are decimal marks, save the "
+            "file with semicolons or tabs between the columns."
+        )

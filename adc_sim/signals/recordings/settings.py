@@ -1,0 +1,74 @@
+"""The sample rate and the unit, where a file states them above or beside its table."""
+
+import math
+import re
+
+from adc_sim.signals.recordings import cells, labels
+from adc_sim.signals.recordings.cells import DecimalMark
+from adc_sim.signals.recordings.layout import Layout
+
+_RATE = r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|s?rate|fs|sr|sfreq"
+_STEP = (
+    r"(?:sampl(?:e|ing)|time)[ _]?(?:interval|period|step|increment)|(?:[xt][ _]?)?incr?(?:ement)?|"
+    r"interval|delta[ _]?[xt]|dt|h(?:orizontal )?resolution"
+)
+_KEY = rf"(?:(?P<rate>{_RATE})|{_STEP})(?:[ _]*[(\[]?(?P<key_unit>[^\W\d_]+(?:/s)?)[)\]]?)??"
+_SETTING = re.compile(
+    rf"(?:^|[\t,;:#%(]|\s\s)[\s\"]*{_KEY}[\s\"]*[\s:=][\s\"]*(?:CH\d:)?"
+    r"(?P<value>\+?\.?\d(?:[\d.,]*\d)?\.?(?:e[+-]?\d+)?)[ \t]*(?P<unit>[^\W\d_]+(?:/s)?)?",
+    re.IGNORECASE,
+)
+_RATE_UNIT = re.compile(r"([kmg]?)(hz|sa?/s|sps|samples/s|)", re.IGNORECASE)
+_VERTICAL_UNIT = re.compile(
+    r"(?:^|\t)(?:vertical|y)[ _]?units?[\s:=]+(?:CH\d:)?([^\s,;]+)", re.IGNORECASE
+)
+
+
+def stated_rate(lines: list[str], layout: Layout) -> tuple[float | None, str | None]:
+    """The first sample rate or time step among the settings, in hertz, and its line."""
+    split = layout.dialect.split
+    for index, line in enumerate(lines):
+        if not re.search(r"[^\W\d_eE]", line):
+            continue
+        row = split(line)
+        # The value follows its key in the same cell or in the next, or stands below it.
+        candidates = [(index, line), (index, "\t".join(row))]
+        if index + 1 < layout.start:
+            below = split(lines[index + 1])
+            candidates += [(index + 1, f"{k}\t{v}") for k, v in zip(row, below, strict=False)]
+        for found_at, text in candidates:
+            for match in _SETTING.finditer(text):
+                if rate_hz := _setting_hz(match, layout.dialect.decimal):
+                    return rate_hz, f"line {found_at + 1}"
+    return None, None
+
+
+def stated_unit(lines: list[str], layout: Layout) -> str | None:
+    """The unit of the signal, if the settings give exactly one."""
+    rows = ("\t".join(layout.dialect.split(line)) for line in lines if "nit" in line.lower())
+    units = {labels.unit_in_row(unit) for row in rows for unit in _VERTICAL_UNIT.findall(row)}
+    return units.pop() if len(units) == 1 else None
+
+
+def named_rate(name: str, value: float) -> float | None:
+    """The rate in hertz that a variable such as `fs` or `dt_us` gives."""
+    match = _SETTING.fullmatch(f"{name}={value!r}")
+    return _setting_hz(match, "point") if match else None
+
+
+def _setting_hz(match: re.Match[str], decimal: DecimalMark | None) -> float | None:
+    readings = (cells.number(match["value"], mark) for mark in (decimal, "point", "comma"))
+    value = next((reading for reading in readings if reading is not None), None)
+    unit = match["unit"] or match["key_unit"] or ""
+    if not value:
+        return None
+    if match["rate"]:
+        if not (parts := _RATE_UNIT.fullmatch(unit)):
+            return None
+        scale = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[parts[1].lower()]
+        rate_hz = value * (1e-3 if unit == "mHz" else scale)
+    elif (symbol := labels.known_unit(unit or "s")) in labels.SECONDS:
+        rate_hz = 1 / value / labels.SECONDS[symbol]
+    else:
+        return None
+    return float(f"{rate_hz:.15g}") if math.isfinite(rate_hz) else None

@@ -1,0 +1,174 @@
+"""From time stamps to an even grid: rounded stamps, missing rows and uneven steps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from adc_sim.signals.recordings.source import Floats, RecordingError, Series, check_length
+
+_ON_GRID = 0.01  # of a step: a stamp this near to the grid is on it
+_IGNORE_TIME = 'set signal.time_column = "none" and signal.rate to take the rows as they come'
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Even samples. The step is in the unit of the axis, and known to a relative `doubt`."""
+
+    samples: Floats
+    step: float
+    doubt: float
+
+    def rate_hz(self, unit_s: float) -> float:
+        """The rate or step with the fewest digits that the stamps allow: 360 Hz, not 359.999996."""
+        step_s = self.step * unit_s
+        for decimals in range(15):
+            for rate_hz in (
+                float(f"{1 / step_s:.{decimals}e}"),
+                float(f"{1 / float(f'{step_s:.{decimals}e}'):.15g}"),
+            ):
+                if abs(rate_hz * step_s - 1) <= self.doubt + 1e-14:
+                    return rate_hz
+        return 1 / step_s
+
+
+def even_grid(series: Series, *, bridge_gaps: bool, notices: list[str]) -> Grid:
+    """The values at even times. Only uneven or interrupted stamps cause interpolation."""
+    values, times = series.values, series.axis
+    assert times is not None
+    steps = np.diff(times)
+    _check_order(series, steps)
+    if grid := _as_even(values, times, steps, notices):
+        if times[-1] > times[0]:
+            return grid
+        notices.append("The rows run from the latest to the earliest, and were reversed.")
+        return Grid(values[::-1].copy(), grid.step, grid.doubt)
+    if np.all((values == 0) | (values == 1)):
+        raise RecordingError(
+            "it lists logic transitions (only 0 and 1, at uneven times) and holds no analog "
+            "signal. Export an analog channel instead."
+        )
+
+    rows = np.arange(len(times))
+    if times[-1] < times[0]:
+        notices.append("The rows run from the latest to the earliest, and were reversed.")
+        rows = rows[::-1]
+    rows = _without_repeats(series, rows, notices)
+    values, times = values[rows], times[rows] - times[rows[0]]
+    steps = np.diff(times)
+    is_gap = _find_gaps(steps)
+    step = float(steps[~is_gap].mean())
+    check_length(times[-1] / step, "with its gaps filled it would hold")
+    if is_gap.any():
+        first = int(is_gap.argmax())
+        finding = (
+            f"time jumps by {steps[first] / step:.3g} steps at {series.locate(rows[first + 1])}"
+        )
+        if (count := np.count_nonzero(is_gap)) > 1:
+            finding += f", the first of {count:,} gaps"
+        if not bridge_gaps:
+            raise RecordingError(
+                f'the {finding}. Set signal.gaps = "interpolate" to fill gaps with straight '
+                f"lines, or {_IGNORE_TIME}."
+            )
+        notices.append(f"The {finding}. Filled by linear interpolation.")
+        slots = np.concatenate(([0], np.cumsum(np.where(is_gap, np.rint(steps / step), 1))))
+        slot_step = times[-1] / slots[-1]
+        error = float(np.abs(times - slots * slot_step).max())
+        if error <= max(_ON_GRID * slot_step, min(_resolution(times), slot_step / 2)):
+            samples = np.interp(np.arange(slots[-1] + 1), slots, values)
+            return Grid(samples, slot_step, 2 * error / times[-1])
+
+    count = round(times[-1] / step) + 1
+    notices.append(
+        f"The time steps are uneven, from {steps.min() / step:.3g} to {steps.max() / step:.3g} "
+        f"times their mean. Resampled to {count:,} even samples by linear interpolation, which "
+        "loses any detail finer than the mean step."
+    )
+    samples = np.interp(np.linspace(0, times[-1], count), times, values)
+    return Grid(samples, times[-1] / (count - 1), 1e-9)
+
+
+def _check_order(series: Series, steps: Floats) -> None:
+    if steps.min() > 0:
+        return
+    forward, backward = steps > 0, steps < 0
+    if not (forward.any() or backward.any()):
+        raise RecordingError(
+            f"the time never changes from {series.locate(0)} on. Set signal.time_column to "
+            f"another column, or {_IGNORE_TIME}."
+        )
+    if forward.any() and backward.any():
+        wrong = backward if forward.sum() >= backward.sum() else forward
+        raise RecordingError(
+            f"the time turns back at {series.locate(int(wrong.argmax()) + 1)}. Save one sweep "
+            f"to a file, in order, or {_IGNORE_TIME}."
+        )
+
+
+def _as_even(values: Floats, times: Floats, steps: Floats, notices: list[str]) -> Grid | None:
+    """The samples unchanged, if the stamps are those of an even grid, perhaps rounded."""
+    span = float(times[-1] - times[0])
+    step = span / len(steps)
+    errors = np.linspace(times[0], times[-1], len(times))
+    errors -= times
+    error = float(max(errors.max(), -errors.min()))
+    if error > _ON_GRID * abs(step):
+        resolution = _resolution(times) * 1.001
+        if max(error, steps.max() - step, step - steps.min()) > resolution:
+            return None
+        if resolution > abs(step) / 2:
+            # Stamps this coarse skip or repeat in a rhythm. A few odd steps are lost rows.
+            odd = np.count_nonzero(np.abs(steps - np.median(steps)) > abs(step) / 2)
+            if odd < max(3, min(10, len(steps) / 10)):
+                return None
+            notices.append(
+                "The time stamps are too coarse to show a missing row. The samples are taken "
+                "as evenly spaced; signal.rate sets the exact rate."
+            )
+    error += float(np.spacing(max(abs(times[0]), abs(times[-1]))))
+    return Grid(values, abs(step), 2 * error / abs(span))
+
+
+def _resolution(times: Floats) -> float:
+    """The last digit or bit to which the largest stamps were written."""
+    largest = max(abs(times[0]), abs(times[-1]))
+    stamps = np.concatenate((times[:500], times[-500:]))
+    floor = float(np.spacing(largest))
+    decade = math.floor(math.log10(largest) - 1e-9)
+    stamps = stamps[np.abs(stamps) >= min(10.0**decade, np.sort(np.abs(stamps))[-10:][0])]
+    if largest < 1e38 and np.array_equal(stamps.astype(np.float32), stamps):
+        floor = float(np.spacing(np.float32(largest))) if np.any(stamps % 1) else floor
+    for exponent in range(decade, decade - 15, -1):
+        digits = stamps / 10.0**exponent
+        if np.abs(digits - np.rint(digits)).max() < 1e-6 + 4 * np.spacing(np.abs(digits).max()):
+            return max(10.0**exponent + 2 * floor, floor)
+    return 2 * floor
+
+
+def _without_repeats(series: Series, rows: np.ndarray, notices: list[str]) -> np.ndarray:
+    assert series.axis is not None
+    repeats = np.diff(series.axis[rows]) == 0
+    if not repeats.any():
+        return rows
+    if (clashes := repeats & (np.diff(series.values[rows]) != 0)).any():
+        raise RecordingError(
+            f"{series.locate(rows[1:][clashes][0])} gives a second value for the same time. "
+            f"Save the times with more digits, or {_IGNORE_TIME}."
+        )
+    notices.append(
+        f"Left out {series.locate(rows[1:][repeats][0])} and any other row that repeats the one "
+        f"before it, {np.count_nonzero(repeats):,} in all."
+    )
+    return rows[np.concatenate(([True], ~repeats))]
+
+
+def _find_gaps(steps: Floats) -> np.ndarray:
+    """Steps that skip samples of a steady clock, or that dwarf those of a varying one."""
+    usual = np.quantile(steps, 0.5, method="lower")
+    long = steps > 1.6 * usual
+    regular = np.abs(steps - usual) <= 0.4 * usual
+    if steps.min() > 0.4 * usual and np.mean(regular) >= 0.7 and np.mean(regular | long) >= 0.95:
+        return long
+    padded = np.pad(steps, 1)
+    return steps > 20 * np.maximum(usual, np.maximum(padded[:-2], padded[2:]))

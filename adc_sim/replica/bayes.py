@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import erfcx, expit, logit, ndtr
 
-from adc_sim.replica.setting import Array, Setting, normal_pdf
+from adc_sim.replica.setting import Array, Setting, normal_pdf, tolerate_overflow
 
 _TOLERANCE = 1e-8
 _ITERATIONS = 20_000
@@ -13,6 +13,7 @@ _HERMITE_NODES, _HERMITE_WEIGHTS = hermegauss(24)
 _MIDPOINTS = (np.arange(40)[:, None] + 0.5) / 40
 
 
+@tolerate_overflow
 def mse(setting: Setting) -> Array:
     """The MSE as N → ∞ for each setting, or NaN where the iteration did not settle.
 
@@ -28,6 +29,18 @@ def mse(setting: Setting) -> Array:
         active = active[np.abs(error[active] - before) > _TOLERANCE * before]
     error[active] = np.nan
     return error
+
+
+def scale_error(error: Array, setting: Setting, *, n: int) -> Array:
+    """The MSE added to `error` by learning the scale of a frame of `n` samples from its bits.
+
+    Only the thresholds reveal the scale. Their Fisher information on its logarithm is n·q̂·λ²,
+    with λ² averaged over the bits that were close calls. With none, the signal's power is lost.
+    """
+    dither = setting.threshold_std**2
+    close_calls = setting.threshold**2 + dither * (1 - dither / setting.comparator_std**2)
+    information = n * _precision(error, setting) * close_calls
+    return (setting.power - error) / (1 + information)
 
 
 def _precision(error: Array, setting: Setting) -> Array:

@@ -35,7 +35,9 @@ def disagreement(setting: Setting, *, gain: Array, scatter: Array) -> Disagreeme
 
     h = setting.threshold / a_std + _ALMOST_ZERO
     k = setting.bias + _ALMOST_ZERO
-    b_given_a, a_given_b = (k - cos * h) / sin, (h - cos * k) / sin  # each given the other is 0
+    versine = sin**2 / (1 + cos)  # 1 − cos
+    b_given_a = (k - h + versine * h) / sin  # b's standardised mean, given a = 0
+    a_given_b = (h - k + versine * k) / sin
     probability = 2 * (owens_t(h, b_given_a / h) + owens_t(k, a_given_b / k)) + (h * k < 0)
 
     # Gaussian integration by parts moves each power of a onto the lines a = 0 and b = 0.

@@ -3,12 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
+from adc_sim.replica import bayes
 from adc_sim.replica.disagreement import informative_share
 from adc_sim.replica.errors import ConvergenceError, check, check_one_of
-from adc_sim.replica.prediction import Prediction, checked_setting, prediction_of, solve
-from adc_sim.replica.setting import Array, Setting
+from adc_sim.replica.prediction import Prediction, checked_model, infeasible, prediction_of, solve
+from adc_sim.replica.setting import Array, Setting, tolerate_overflow
 
 _COUNT_NODES = 8
 _POWER_NODES = 8
@@ -18,6 +19,7 @@ _UNSOLVED_LIMIT = 0.02
 
 
 @lru_cache(maxsize=4096)
+@tolerate_overflow
 def finite_frame(
     *,
     n: int,
@@ -40,40 +42,41 @@ def finite_frame(
     """
     check(n=n)
     check_one_of(threshold=threshold, threshold_std=threshold_std, target=target)
-    checked_setting(
-        decoder, alpha=alpha, density=density, variance=variance, noise=noise, offset=offset
-    )
+    model = checked_model(decoder, alpha, density, variance, noise, offset)
     counts, powers, weights = _frame_nodes(int(n), density)
-    frames = Setting.of(
-        alpha=alpha,
-        density=counts / n,
-        variance=variance * powers,
-        threshold=threshold,
-        threshold_std=threshold_std,
-        noise=noise,
-        offset=offset,
-    )
+    each_frame = model | {"density": counts / n, "variance": variance * powers}
+    frames = Setting.of(threshold=threshold, threshold_std=threshold_std, **each_frame)
     if target is not None:
         frames = frames._replace(threshold=ndtri(target) * frames.comparator_std - offset)
         threshold = float(weights @ frames.threshold)
 
-    with np.errstate(all="ignore"):  # an empty frame without noise has no spread to divide by
-        mse = _frame_mse(frames, bits=alpha * n, decoder=decoder)
-        p_plus = target or weights @ np.nan_to_num(frames.p_plus)
+    mse = _frame_mse(frames, n=n, decoder=decoder)
     solved = ~np.isnan(mse)
     unsolved = weights[~solved].sum()
     if unsolved > _UNSOLVED_LIMIT:
-        raise ConvergenceError(f"{unsolved:.0%} of the frames have no prediction")
+        cause = (
+            "the l1 constraints are infeasible, so the theory has no solution,"
+            if infeasible(frames.take(~solved), decoder).any()
+            else f"the {decoder} equations did not converge"
+        )
+        raise ConvergenceError(
+            f"{cause} in {unsolved:.0%} of the frames at alpha {alpha:g}, "
+            f"noise {noise:g} and offset {offset:g}"
+        )
+    p_plus = target or float(weights @ np.nan_to_num(frames.p_plus))  # an input of 0 gives −1
     mean = np.average(mse[solved], weights=weights[solved])
     return prediction_of(mean, p_plus, threshold=threshold, threshold_std=threshold_std)
 
 
-def _frame_mse(frames: Setting, *, bits: float, decoder: str) -> Array:
-    """The MSE of each kind of frame, given that it decodes to 0 unless some bit rules 0 out."""
-    informed = -np.expm1(bits * np.log1p(-informative_share(frames)))
+def _frame_mse(frames: Setting, *, n: int, decoder: str) -> Array:
+    """The MSE of each kind of frame, which decodes to 0 unless some bit rules 0 out."""
+    informed = -np.expm1(n * frames.alpha * np.log1p(-informative_share(frames)))
     decoded = (informed > _NEGLIGIBLE) & (frames.power + frames.noise > 0)
+    error = solve(frames.take(decoded), decoder)
+    if decoder == "bayes":
+        error += bayes.scale_error(error, frames.take(decoded), n=n)
     mse = frames.power
-    mse[decoded] += informed[decoded] * (solve(frames.take(decoded), decoder) - mse[decoded])
+    mse[decoded] += informed[decoded] * (error - mse[decoded])
     return mse
 
 
@@ -92,13 +95,13 @@ def _frame_nodes(n: int, density: float) -> tuple[Array, Array, Array]:
     half_squares, power_weights = _gauss_rule(  # Laguerre polynomials
         2 * j + counts / 2, j * (j + counts / 2 - 1)
     )
-    empty = (1 - density) ** n
+    occupied = -np.expm1(n * np.log1p(-density))
     weights = count_weights[:, None] / counts * power_weights
     kept = weights > _NEGLIGIBLE * weights.sum()
     return (
         np.append(0, np.broadcast_to(counts, kept.shape)[kept]),
         np.append(1, (2 * half_squares / counts)[kept]),
-        np.append(empty, (1 - empty) * weights[kept] / weights[kept].sum()),
+        np.append(1 - occupied, occupied * weights[kept] / weights[kept].sum()),
     )
 
 

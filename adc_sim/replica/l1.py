@@ -9,13 +9,21 @@ from scipy.special import ndtr, ndtri
 
 from adc_sim.replica.disagreement import disagreement, informative_share
 from adc_sim.replica.newton import find_root
-from adc_sim.replica.setting import Array, Setting, normal_pdf
+from adc_sim.replica.setting import Array, Setting, normal_pdf, tolerate_overflow
 
 _CONTINUATION_STEPS = 60
 
 
+@tolerate_overflow
 def mse(setting: Setting) -> Array:
     """The MSE as N → ∞ for each setting, or NaN where no saddle point was found."""
+    error = setting.power  # where every threshold is 0, x = 0 meets every constraint
+    scaled = (setting.threshold != 0) | (setting.threshold_std != 0)
+    error[scaled] = _saddle_point_mse(setting.take(scaled))
+    return error
+
+
+def _saddle_point_mse(setting: Setting) -> Array:
     unknowns = find_root(_residual, _guess(setting), setting)
     lost = np.flatnonzero(np.isnan(unknowns[0]))
     if lost.size:
@@ -26,6 +34,7 @@ def mse(setting: Setting) -> Array:
     return (1 - gain) ** 2 * setting.power + scatter  # q + ρσ₀² − 2m
 
 
+@tolerate_overflow
 def capacity(setting: Setting) -> Array:
     """The α above which no x agrees with every bit, as N → ∞. It is never below 2.
 
@@ -84,25 +93,20 @@ def _residual(unknowns: Array, setting: Setting) -> Array:
 
 
 def _guess(setting: Setting) -> Array:
-    """A rough saddle point, from a guess at the share of non-zeros in the estimate."""
-    alpha, unit = setting.alpha, setting.comparator_std
-    informative = alpha * informative_share(setting)
+    """A rough saddle point. The constants are empirical, and change only the time to converge."""
+    informative = setting.alpha * informative_share(setting)
     support = 1 / (2 / informative + 1 / np.sqrt(setting.density + 0.005))
-    field_std = -1 / ndtri(support / 3)
-    m_hat = field_std * np.sqrt(informative * (1 + informative))
-    unknowns = np.log([field_std, m_hat, np.ones_like(alpha)])
+    field_std = -1 / ndtri(support / 2)
+    m_hat = field_std * np.sqrt(informative * (1 + informative / support))
+    unknowns = np.log([field_std, m_hat, np.ones_like(m_hat)])
 
-    # Q̂ sets the estimate's size, which is about where it gives the bits their observed bias.
+    # Q̂ sets the estimate's RMS. l1 shrinks it until the thresholds matter as much as its errors.
+    slack = np.minimum(1, 6 * support / setting.alpha)
+    unit, dither = setting.comparator_std, setting.threshold_std
+    rms = np.abs(setting.threshold) / (np.abs(setting.bias) + slack)
+    rms += np.sqrt(setting.power + setting.noise**2) * dither / (dither + slack * unit)
     _, gain, scatter = _estimate(unknowns, setting)
-    angle = np.minimum(1, 3 * support / alpha)
-    size = np.abs(setting.threshold) / (np.abs(setting.bias) + angle)
-    size += (
-        unit
-        * setting.threshold_std
-        / (setting.threshold_std + angle * unit)
-        * (np.sqrt(setting.power + setting.noise**2) / unit)
-    )
-    unknowns[2] = np.log(np.sqrt(gain**2 * setting.power + scatter) / size)
+    unknowns[2] = np.log(np.sqrt(gain**2 * setting.power + scatter) / rms)
     return unknowns
 
 

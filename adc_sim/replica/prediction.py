@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from adc_sim.replica import bayes, l1
@@ -55,14 +56,11 @@ def predict(
     when there is no solution or none is found, and ValueError for a bad argument.
     """
     check_one_of(threshold=threshold, threshold_std=threshold_std)
-    setting = checked_setting(
-        decoder, alpha=alpha, density=density, variance=variance, noise=noise, offset=offset
-    )._replace(
-        threshold=np.array([threshold or 0.0]), threshold_std=np.array([threshold_std or 0.0])
-    )
+    model = checked_model(decoder, alpha, density, variance, noise, offset)
+    setting = Setting.of(threshold=threshold, threshold_std=threshold_std, **model)
     mse = solve(setting, decoder)[0]
     if np.isnan(mse):
-        raise failure(setting, decoder)
+        raise _failure(setting, decoder)
     return prediction_of(mse, setting.p_plus[0], threshold=threshold, threshold_std=threshold_std)
 
 
@@ -86,6 +84,11 @@ def threshold_for(
 def caveat(prediction: Prediction, *, bits: int) -> str | None:
     """A sentence that says why the prediction does not apply to a frame of `bits` bits, or None."""
     check(bits=bits)
+    if not (prediction.threshold or prediction.threshold_std):
+        return (
+            "With a threshold of 0 the bits hold no scale: l1 decodes every frame to 0, and the "
+            "Bayesian target needs a decoder that is told the signal's variance."
+        )
     expected = bits * min(prediction.p_plus, 1 - prediction.p_plus)
     if expected >= _FEW_BITS:
         return None
@@ -96,48 +99,49 @@ def caveat(prediction: Prediction, *, bits: int) -> str | None:
     )
 
 
-def checked_setting(decoder: str, **fields: float) -> Setting:
-    """One setting, with thresholds of 0. Raises ArgumentError if the decoder has no theory of it."""
+def checked_model(
+    decoder: str, alpha: float, density: float, variance: float, noise: float, offset: float
+) -> dict[str, float]:
+    """The numbers by name. Raises ArgumentError unless the decoder's theory covers them."""
     check_choice("decoder", decoder, _THEORIES)
-    check(**fields)
-    if decoder == "bayes" and fields["offset"]:
+    model = {
+        "alpha": alpha,
+        "density": density,
+        "variance": variance,
+        "noise": noise,
+        "offset": offset,
+    }
+    check(**model)
+    if decoder == "bayes" and offset:
         raise ArgumentError(
-            f"offset must be 0 for decoder 'bayes', not {fields['offset']!r}: state evolution "
-            "holds only when the decoder's model is right. Add a known offset to the threshold"
+            f"offset must be 0 for decoder 'bayes', not {offset!r}: state evolution holds only "
+            "when the decoder's model is right. Add a known offset to the threshold instead"
         )
-    return Setting.of(**fields)
+    return model
 
 
 def solve(setting: Setting, decoder: str) -> Array:
     """The MSE for each setting, or NaN where there is none."""
-    scaled = (setting.threshold != 0) | (setting.threshold_std != 0)
-    if decoder == "bayes" and not scaled.all():
-        raise ArgumentError(
-            "threshold or threshold_std must not be 0 for decoder 'bayes' (nor target 0.5): "
-            "bare signs do not tell the decoder the signal's scale"
-        )
-    mse = setting.power  # x = 0 meets every constraint when all thresholds are 0
-    # Trial points may overflow; the solvers reject what is not finite.
-    with np.errstate(all="ignore"):
-        mse[scaled] = _THEORIES[decoder](setting.take(scaled))
-    return mse
+    return _THEORIES[decoder](setting)
 
 
-def failure(setting: Setting, decoder: str) -> ConvergenceError:
+def infeasible(setting: Setting, decoder: str) -> NDArray[np.bool_]:
+    """Where noise or offset leaves the decoder no signal that agrees with every bit."""
+    exposed = (decoder == "l1") & ((setting.noise != 0) | (setting.offset != 0))
+    return exposed & (setting.alpha >= l1.capacity(setting))
+
+
+def _failure(setting: Setting, decoder: str) -> ConvergenceError:
     """The error that says why `solve` gave NaN for this one setting."""
-    alpha = setting.alpha[0]
-    with np.errstate(all="ignore"):
-        limit = l1.capacity(setting)[0] if decoder == "l1" else np.inf
-    if alpha >= limit and (setting.noise[0] or setting.offset[0]):
+    fields = {name: value[0] for name, value in setting._asdict().items()}
+    if infeasible(setting, decoder)[0]:
         return ConvergenceError(
-            f"the l1 constraints are infeasible, so the theory has no solution: with noise "
-            f"{setting.noise[0]:g} and offset {setting.offset[0]:g}, no signal agrees with every "
-            f"bit above alpha = {limit:.3g}, and alpha is {alpha:g}"
+            "the l1 constraints are infeasible, so the theory has no solution: with noise "
+            f"{fields['noise']:g} and offset {fields['offset']:g}, no signal agrees with every "
+            f"bit above alpha = {l1.capacity(setting)[0]:.3g}, and alpha is {fields['alpha']:g}"
         )
-    fields = ", ".join(
-        f"{name}={value[0]:g}" for name, value in setting._asdict().items() if value[0]
-    )
-    return ConvergenceError(f"the {decoder} equations did not converge at {fields}")
+    where = ", ".join(f"{name}={value:g}" for name, value in fields.items() if value)
+    return ConvergenceError(f"the {decoder} equations did not converge at {where}")
 
 
 def prediction_of(

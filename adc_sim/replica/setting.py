@@ -8,6 +8,9 @@ from scipy.special import ndtr
 
 Array = NDArray[np.float64]
 
+# A decorator for solvers, whose trial points may overflow. They reject what is not finite.
+tolerate_overflow = np.errstate(all="ignore")
+
 
 class Setting(NamedTuple):
     """Settings of the model bit = sign(Φx + λ + offset + noise); each field has shape (S,).
@@ -31,9 +34,9 @@ class Setting(NamedTuple):
         arrays = (np.array(value, dtype=float, ndmin=1) for value in values)
         return cls(*np.broadcast_arrays(*arrays))
 
-    def take(self, index: ArrayLike) -> Self:
+    def take(self, index: NDArray[np.intp] | NDArray[np.bool_]) -> Self:
         """The settings that an index array or a mask selects."""
-        return self._make(field[np.asarray(index)] for field in self)
+        return type(self)(*(field[index] for field in self))
 
     @property
     def power(self) -> Array:

@@ -6,4 +6,5 @@ that is empty, the soft-margin form minimises ‖x‖₁ + PENALTY · Σ max(0, 
 are distances in x, so PENALTY does not depend on the size of the signal or of phi.
 """
 
-PENALTY = 3.0
+# Near the lowest MSE for noisy and for flipped bits: sparse signals prefer 1, dense ones 1.5.
+PENALTY = 1.25

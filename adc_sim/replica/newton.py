@@ -6,8 +6,10 @@ import numpy as np
 
 from adc_sim.replica.setting import Array, Setting
 
-TOLERANCE = 1e-7
-_DIFFERENCE = 1e-5
+# Rounding leaves a residual near 1e-6 when the MSE is 70 dB below the signal.
+_RESIDUAL_TOLERANCE = 1e-5
+_STEP_TOLERANCE = 1e-4  # the last step is still taken, which squares this
+_DIFFERENCE = 2e-6
 _LONGEST_STEP = 1.5
 _SHORTEST_SHARE = 1e-3
 _EVALUATIONS = 60
@@ -40,7 +42,7 @@ def find_root(residual: Callable[[Array, Setting], Array], start: Array, setting
         share[moved] = np.minimum(1, _LONGEST_STEP / length)
         share[active[~better]] /= 3
 
-        done = moved[(length < 100 * TOLERANCE) & (best_norm[moved] < TOLERANCE)]
+        done = moved[(length < _STEP_TOLERANCE) & (best_norm[moved] < _RESIDUAL_TOLERANCE)]
         root[:, done] = best[:, done] + step[:, done]
         active = active[np.isnan(root[0, active]) & (share[active] > _SHORTEST_SHARE)]
         if not active.size:

@@ -18,7 +18,7 @@ from adc_sim.receiver.decoders.result import Floats, Reconstruction
 
 # In order of preference. The program arrives scaled, and presolve finds nothing in a dense matrix.
 SOLVERS: dict[str, dict[str, Any]] = {
-    cp.HIGHS: {"presolve": "off", "simplex_scale_strategy": 0},
+    cp.HIGHS: {"presolve": "off", "simplex_scale_strategy": 0, "dual_feasibility_tolerance": 1e-9},
     cp.CLARABEL: {},
 }
 

@@ -18,6 +18,12 @@ def checked_measurements(
             f"phi must be an M×N matrix with a row for each bit and a column for each sample, "
             f"not an array of shape {phi.shape}."
         )
+    largest = max(phi.max(initial=0), -phi.min(initial=0))
+    if largest and not 1e-100 <= largest <= 1e100:  # its squares must not overflow or vanish
+        raise InputError(
+            f"The largest entry of phi must lie between 1e-100 and 1e100 in size, not {largest:g}. "
+            f"Scale phi and the thresholds by one factor."
+        )
     rows, columns = phi.shape
     if bits.shape != (rows,):
         cause = " Is phi transposed?" if bits.shape == (columns,) else ""

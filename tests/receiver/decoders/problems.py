@@ -63,8 +63,29 @@ def _adaptive_thresholds(inputs, level, quantise, *, target=0.8, damping=0.8):
     for value in inputs.tolist():
         levels.append(quantise(level))
         plus, total = damping * plus + (value + levels[-1] > 0), damping * total + 1
-        level += step * ((target * total > plus) - (target * total < plus))
+        level += step * np.sign(target * total - plus)
     return np.array(levels)
+
+
+def mixed_problem(seed, *, sizes=(8, 16, 32, 64, 128), most_bits=768):
+    """A frame of any kind: degenerate, dense, noisy, from µV to kV, α from 0.1 to 50."""
+    rng = np.random.default_rng([seed, 1])
+    n, density = rng.choice(sizes), rng.choice([0.03, 0.0625, 0.25, 1])
+    volts = 10 ** rng.uniform(-6, 3)
+    rms = volts * np.sqrt(density)
+    return make_problem(
+        seed,
+        n=n,
+        alpha=min(rng.choice([0.1, 0.5, 1, 2, 3, 6, 12, 50]), most_bits / n),
+        density=density,
+        variance=volts**2,
+        matrix=rng.choice(["gaussian", "rademacher"]),
+        strategy=rng.choice(["fixed", "gaussian", "adaptive"]),
+        threshold=rms * rng.choice([0.05, 0.5, 0.8, 1.5]),
+        lsb=rms * rng.choice([0, 0, 0.01, 0.3]),
+        noise=rms * rng.choice([0, 0, 0.1, 0.5]),
+        flips=rng.choice([0, 0, 0, 0.05]),
+    )
 
 
 def solve_with_highs(phi, bits, thresholds, *, penalty=None):
@@ -75,6 +96,23 @@ def solve_with_highs(phi, bits, thresholds, *, penalty=None):
     normals = bits[:, None] * phi
     blocks, cost = [-normals, normals], np.ones(2 * n)
     if penalty is not None:
-        blocks, cost = [*blocks, -np.eye(m)], np.append(cost, np.full(m, penalty))
+        blocks.append(-np.eye(m))
+        cost = np.append(cost, penalty / np.linalg.norm(phi, axis=1))
     options = {"presolve": False}
     return linprog(cost, np.hstack(blocks), bits * thresholds, method="highs-ds", options=options)
+
+
+def optimum(problem, penalty):
+    """The status that a decoder should give, and the least cost, both according to HiGHS."""
+    phi, bits, thresholds = problem.measurements
+    volts = np.abs(thresholds).max() or 1.0  # its tolerances are absolute
+    if (hard := solve_with_highs(phi, bits, thresholds / volts)).success:
+        return "ok", volts * hard.fun
+    return "soft", volts * solve_with_highs(phi, bits, thresholds / volts, penalty=penalty).fun
+
+
+def soft_cost(problem, estimate, penalty):
+    """‖x‖₁, plus `penalty` times the distance to each half-space that x lies outside."""
+    phi, bits, thresholds = problem.measurements
+    distances = -bits * (phi @ estimate + thresholds) / np.linalg.norm(phi, axis=1)
+    return np.abs(estimate).sum() + penalty * distances.clip(0).sum()

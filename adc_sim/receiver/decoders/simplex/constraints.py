@@ -53,6 +53,18 @@ def make_constraints(phi: Floats, bits: NDArray[np.int8], thresholds: Floats) ->
 
 
 @inner_kernel
+def fits(c: Constraints, x: Floats, start: int, stop: int) -> bool:
+    """Whether x[N] agrees with the bits from `start` up to `stop`."""
+    for i in range(start, stop):
+        projection, row = 0.0, c.phi[i]
+        for j in range(len(x)):
+            projection += row[j] * x[j]
+        if c.scale[i] * projection < c.bound[i]:
+            return False
+    return True
+
+
+@inner_kernel
 def measure(c: Constraints, t: Tableau, count: int) -> float:
     """Find the violations of the first `count` bits at the tableau's x, and return ‖x‖₁."""
     norm, violation = 0.0, c.violation[:count]

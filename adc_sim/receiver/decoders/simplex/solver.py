@@ -9,6 +9,7 @@ from adc_sim.receiver.decoders.simplex.constraints import (
     Constraints,
     add_edge,
     choose_candidates,
+    fits,
     make_constraints,
     measure,
 )
@@ -52,11 +53,14 @@ def solve(
     restart(t, np.inf)
     feasible = True
     for k in range(len(counts)):
-        outcome = _optimise(c, t, counts[k])
-        if outcome == SOFT:
+        proven = k > 0 and outcomes[k - 1] != UNPROVEN
+        outcome = OPTIMAL
+        while not (proven and fits(c, estimates[k - 1], counts[k - 1], counts[k])):
+            outcome = _optimise(c, t, counts[k])
+            if outcome != SOFT:
+                break
             feasible = False  # and more bits cannot change that
             restart(t, penalty)
-            outcome = _optimise(c, t, counts[k])
         outcomes[k] = SOFT if outcome == OPTIMAL and not feasible else outcome
         for edge in range(t.edge_count[0]):
             if t.owner[edge] < n:
@@ -65,7 +69,7 @@ def solve(
             restart(t, np.inf if feasible else penalty)
 
 
-@inner_kernel
+@kernel(inline="always")  # each level of calls makes LLVM optimise all the callees again
 def _optimise(c: Constraints, t: Tableau, count: int) -> int:
     """Step until there is a proof: of the optimum (OPTIMAL), or that no x fits the bits (SOFT)."""
     level = 0.0  # ‖x‖ is at least this if x fits, which gives the tolerances a scale at x = 0
@@ -86,9 +90,8 @@ def _optimise(c: Constraints, t: Tableau, count: int) -> int:
         elif is_optimal(c, t, count, norm, level):
             return OPTIMAL
         refactorisations += 1
-        if refactorisations > REFACTORISATIONS:
+        if refactorisations > REFACTORISATIONS or not _refactorise(c, t, count):
             break
-        _refactorise(c, t, count)
     return UNPROVEN
 
 
@@ -115,8 +118,8 @@ def _climb(t: Tableau, tolerance: float, most_steps: int) -> tuple[int, int]:
 
 
 @inner_kernel
-def _refactorise(c: Constraints, t: Tableau, count: int) -> None:
-    """Rebuild the same basis from the constraints, by elimination with partial pivoting."""
+def _refactorise(c: Constraints, t: Tableau, count: int) -> bool:
+    """Rebuild the same basis from the constraints, with partial pivoting. False if singular."""
     n = len(t.basic)
     t.edge_count[0] = 0
     for j in range(n):
@@ -128,9 +131,12 @@ def _refactorise(c: Constraints, t: Tableau, count: int) -> None:
             t.sense[n + i] = 1.0
             add_edge(c, t, i, c.bound[i])
     for edge in range(t.edge_count[0]):
-        rates, j, largest = t.edges[edge], 0, -1.0
+        rates, j, largest = t.edges[edge], n - 1, 0.0
         for slot in range(n):
             if t.basic[slot] == slot and t.sense[slot] != 0 and abs(rates[slot]) > largest:
                 j, largest = slot, abs(rates[slot])
+        if largest == 0:
+            return False
         bound = t.lower[j] if t.sense[j] > 0 else t.upper[j]
         pivot(t, edge, j, (bound - t.value[j]) / rates[j], t.sense[j])
+    return True

@@ -48,11 +48,19 @@ class Tableau(NamedTuple):
 
 
 @kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def aligned_matrix(rows: int, columns: int) -> Floats:
+    """An empty matrix that starts on a cache line, so that no vector load straddles two."""
+    room = np.empty(rows * columns + 7)
+    start = -np.int64(room.ctypes.data) % 64 // 8
+    return room[start : start + rows * columns].reshape((rows, columns))
+
+
+@kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def allocate_tableau(m: int, n: int) -> Tableau:
     """Room for M bits and N samples. `restart` makes it usable."""
     most = min(m, n) + CANDIDATES
     return Tableau(
-        edges=np.empty((most, n)),
+        edges=aligned_matrix(most, n),
         edge_count=np.empty(1, np.int64),
         owner=np.empty(most, np.int64),
         gain=np.empty(most),

@@ -66,7 +66,10 @@ def detect_encoding(head: bytes, path: Path) -> str:
     """
     marked = next((codec for mark, codec in _MARKS if head.startswith(mark)), None)
     encoding = marked or _wide_encoding(head) or _narrow_encoding(head)
-    if _CONTROL.search(head.decode(encoding, errors="replace").rstrip(PADDING)):
+    text = head[: 2**16].decode(encoding, errors="replace")
+    text = text.rstrip(PADDING) or text
+    # A tenth of random bytes are control codes. A serial log may have a stray one.
+    if len(_CONTROL.findall(text)) > len(text) / 50:
         raise InputError(f"{path} holds binary data, not text. Save or export it as plain text.")
     return encoding
 

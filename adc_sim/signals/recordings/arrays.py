@@ -71,7 +71,7 @@ def open_arrays(path: Path, head: bytes) -> Source:
             )
         return Series(values, times, sample_place)
 
-    return Source(columns, read, rate_hz, rate_origin, notices)
+    return Source(columns, read, rate_hz, rate_origin, notices=notices)
 
 
 class _UnusableError(RecordingError):

@@ -12,7 +12,7 @@ DAY_S = 86400
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII)
-_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009dD", "--   ee")
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009dD０１２３４５６７８９．", "--   ee0123456789.")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _MARKER = re.compile(
     r"[+-]?(nan(\(\w+\))?|inf(inity)?|∞|1\.#\w+|n/?a|null|none|missing|invalid|err(or)?|"
@@ -34,7 +34,7 @@ def number(cell: str, decimal: DecimalMark | None) -> float | None:
         cell = cell.translate(_SWAP_MARKS)
     if _PLAIN.fullmatch(cell):
         return float(cell)
-    cell = cell.translate(_TYPOGRAPHY).removeprefix("'")
+    cell = cell.translate(_TYPOGRAPHY)
     if _PLAIN.fullmatch(cell):
         return float(cell)
     if _GROUPED.fullmatch(cell) and (decimal or "," not in cell):

@@ -13,6 +13,7 @@ from adc_sim.text import PADDING
 # In order of preference. None is any run of blanks, and "\n" leaves the line in one piece.
 _SEPARATORS = ("\t", ";", "|", ",", None, "\n")
 _TWO_INTEGERS = re.compile(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*")
+_FRACTION = re.compile(r"(^|[,\s])-0,\d|\d,0\d|\d,\d+[eE][+-]?\d")
 _BLANKS = " \t\xa0\u200b" + PADDING
 
 
@@ -57,21 +58,27 @@ def find_separator(lines: list[str], decimal: DecimalMark | None) -> str | None:
     return separator
 
 
+def shows_decimal_comma(line: str) -> bool:
+    """Whether a line of digits and commas has a piece, such as "-0" or "05", that is no integer."""
+    return "." not in line and bool(_FRACTION.search(line)) and not re.match(r"\s*0\d", line)
+
+
 def _comma_separates(lines: list[str], decimal: DecimalMark | None) -> bool:
     """Whether rows such as "12,5" are two columns, as opposed to one with a decimal comma."""
     if decimal:
         return decimal == "point"
     numbered = [(i, line) for i, line in enumerate(lines) if _TWO_INTEGERS.fullmatch(line)]
     rows = [line.strip() for _, line in numbered]
-    if any(re.search(r"^-0,|,0\d|[eE]|^[^,]*$", row) for row in rows):
+    if any(shows_decimal_comma(row) for row in rows):
         return False
     above = [line for line in lines[: numbered[0][0]] if line.strip()]
-    if above and len(Dialect(",").split(above[-1])) == 2:
+    names = len(Dialect(",").split(above[-1])) if above else 0
+    if names == 2:
         return True
-    if all(a < b for a, b in pairwise(int(row.split(",")[0]) for row in rows)):
-        return True
-    if above and not is_comment(above[-1]) and "," not in above[-1]:
+    if sum("," not in row for row in rows) > max(1, len(rows) / 25):
         return False
+    if names != 1 and all(a < b for a, b in pairwise(float(row.split(",")[0]) for row in rows)):
+        return True
     raise RecordingError(
         f"line {numbered[0][0] + 1} ({rows[0]!r}) can be one number or two. Set signal.decimal "
         'to "comma" for one number, or to "point" for two columns.'

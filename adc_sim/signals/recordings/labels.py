@@ -27,6 +27,7 @@ _UNITS |= {"kv": "kV", "millis": "ms", "micros": "µs", "nanos": "ns"}
 _UNITS |= dict.fromkeys(("min", "minute", "minutes"), "min")
 _UNITS |= dict.fromkeys(("h", "hour", "hours"), "h")
 
+_LONGEST_LABEL = 200
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,.-]+)([^\s_/,.-]+)", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(time|timestamp|elapsed)(\w+)", re.IGNORECASE)
@@ -38,7 +39,7 @@ _TIME = re.compile(
 _INDEX = re.compile(
     r"index|idx|seq(uence)?|row|#|(sample|point|scan)[\s_]*(#|no\.?|nr|num(ber)?|index|id)"
 )
-_MAYBE_TIME = re.compile(r"t\d?|ts|x")
+_MAYBE_TIME = re.compile(r"t\d?|ts")
 _MAYBE_INDEX = re.compile(r"samples?|points?|scan|n|i|k|id|no\.?|nr\.?|count(er)?|unnamed: 0")
 
 
@@ -49,11 +50,13 @@ def known_unit(text: str) -> str | None:
 
 def unit_in_row(cell: str) -> str | None:
     """The unit that a cell in a row of units gives."""
-    return known_unit(cell) or cell.strip("()[] ") or None
+    return known_unit(cell) or cell.strip("()[] -–") or None
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """("MLII", "mV") from "MLII_mV", "MLII (mV)" or "MLII [millivolts]"."""
+    if len(name) > _LONGEST_LABEL:
+        return name, None
     if match := _BRACKETED.fullmatch(name):
         stem, unit = match[1], known_unit(match[2])
         if probe := _SPICE_PROBE.fullmatch(name):
@@ -70,7 +73,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
         if unit in ("min", "h") and stem != "t" and not _TIME.fullmatch(stem):
             return name, None
         return match[1], unit
-    return name, known_unit(name) if len(name) > 1 else None
+    return name, known_unit(name) if len(name) > 1 and fold(name) != "min" else None
 
 
 def names_time(name: str, unit: str | None, *, steady: bool) -> bool:

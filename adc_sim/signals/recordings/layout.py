@@ -9,7 +9,12 @@ import numpy as np
 
 from adc_sim.signals.recordings import cells, labels
 from adc_sim.signals.recordings.cells import DecimalMark
-from adc_sim.signals.recordings.dialect import Dialect, find_decimal, find_separator
+from adc_sim.signals.recordings.dialect import (
+    Dialect,
+    find_decimal,
+    find_separator,
+    shows_decimal_comma,
+)
 from adc_sim.signals.recordings.source import MAX_COLUMNS, Column, RecordingError
 
 Row = list[str]
@@ -35,7 +40,7 @@ def find_layout(lines: list[str], decimal: DecimalMark | None) -> Layout:
     names, units = _header(lines[:start], separator, filled)
     body = {i + 1: row for i, row in enumerate(rows) if i >= start and any(row)}
     if separator == ",":
-        _refuse_split_decimals(lines, start, filled, names)
+        _refuse_split_decimals(lines, start, filled[-1] + 1, names, decimal)
 
     # A named column with many gaps is still a column; an unnamed one holds settings.
     positions, text_columns = set(filled), []
@@ -102,6 +107,8 @@ def _first_data_row(rows: list[Row], filled: list[int]) -> int:
         first, *rest = texts = [_cell(row, p) for p in filled]
         if cells.is_value(first):
             return len(row) > filled[-1] or any(rest)
+        if re.search(r"\d[.,]\d", first) and rest and all(map(cells.is_value, rest)):
+            return True
         if all(re.fullmatch("-{2,}", text) for text in texts) or _numbers_columns(row):
             return False
         return any(texts) and all(not t or cells.is_value(t) or cells.is_marker(t) for t in texts)
@@ -165,8 +172,10 @@ def _are_units(texts: Row) -> bool:
     sure = [labels.known_unit(t) or t[0] + t[-1] in ("()", "[]") for t in used]
     if not any(sure) or any(map(cells.is_value, used)):
         return False
-    first = labels.fold(used[0])
-    return all(sure) or first == "sequence" or labels.known_unit(first) in labels.SECONDS
+    unsure = [labels.fold(t) for t, known in zip(used, sure, strict=True) if not known]
+    if set(unsure) <= {"sequence", "-"} or len(used) - len(unsure) > max(1, len(unsure)):
+        return True
+    return labels.known_unit(used[0]) in labels.SECONDS and labels.fold(used[0]) != "min"
 
 
 def _are_names(texts: Row) -> bool:
@@ -177,11 +186,21 @@ def _are_names(texts: Row) -> bool:
     return named == len(texts) or (named > 0 and any(texts[1:]))
 
 
-def _refuse_split_decimals(lines: list[str], start: int, filled: list[int], names: Row) -> None:
-    """Refuse rows that have more numbers than names, since any name may be the wrong one."""
-    if names and len(names) <= filled[-1]:
+def _refuse_split_decimals(
+    lines: list[str], start: int, width: int, names: Row, decimal: DecimalMark | None
+) -> None:
+    """Refuse a table in which commas seem to be both separators and decimal marks."""
+    remedy = "save the file with semicolons or tabs between the columns"
+    if names and len(names) < width:
         raise RecordingError(
-            f"line {start + 1} ({lines[start][:60]!r}) has {filled[-1] + 1} cells under a header "
-            f"of {len(names)}. Name every column; if some commas are decimal marks, save the "
-            "file with semicolons or tabs between the columns."
+            f"line {start + 1} ({lines[start][:80]!r}) has {width} cells under a header of "
+            f"{len(names)}. Name every column or, if some commas are decimal marks, {remedy}."
         )
+    if names or decimal == "point" or any(re.search(r'[.:"]', line) for line in lines[start:]):
+        return
+    for line_number, line in enumerate(lines[start:], start + 1):
+        if shows_decimal_comma(line):
+            raise RecordingError(
+                f"line {line_number} ({line[:80]!r}) seems to use commas as decimal marks too. "
+                f'If so, {remedy}; if not, set signal.decimal = "point".'
+            )

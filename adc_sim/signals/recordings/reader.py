@@ -1,31 +1,26 @@
 """One channel of a recording, at an even rate, whatever the format of the file."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from adc_sim.errors import InputError, suggest
-from adc_sim.signals.recordings import labels
 from adc_sim.signals.recordings.arrays import ARRAY_MAGIC, open_arrays
 from adc_sim.signals.recordings.audio import AUDIO_MAGIC, open_audio
-from adc_sim.signals.recordings.cells import DAY_S, DecimalMark
+from adc_sim.signals.recordings.cells import DecimalMark
 from adc_sim.signals.recordings.faults import repair
+from adc_sim.signals.recordings.rate import settle_rate
 from adc_sim.signals.recordings.roles import Choice, choose
 from adc_sim.signals.recordings.source import (
     MAX_FILE_BYTES,
     Floats,
     RecordingError,
-    Series,
     Source,
 )
 from adc_sim.signals.recordings.table import HEAD_BYTES, open_table
-from adc_sim.signals.recordings.timebase import Grid, even_grid
+from adc_sim.signals.recordings.timebase import Grid, even_samples, past_midnight
 from adc_sim.text import read_bytes
-
-_SAME_RATE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -70,20 +65,16 @@ def read_recording(
         else:
             source = open_table(path, head, decimal)
         notices += source.notices
-        choice = choose(source.columns, channel, time_column, notices)
-        samples, file_rate_hz = _read_channel(source, choice, gaps == "interpolate", notices)
+        choice = _choose(source, channel, time_column, notices)
+        samples, grid = _read_channel(source, choice, gaps == "interpolate", notices)
     except RecordingError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
 
-    if rate_hz and file_rate_hz and not math.isclose(rate_hz, file_rate_hz):
-        notices.append(
-            f"signal.rate = {rate_hz:.9g} Hz replaces the file's {file_rate_hz:.9g} Hz. The "
-            "samples are not resampled."
-        )
-    rate_hz = float(rate_hz) if rate_hz else file_rate_hz
-    return Recording(samples, rate_hz, choice.name, choice.channel.unit, tuple(notices))
+    rate_hz = settle_rate(rate_hz, source, choice, grid, notices)
+    unit = choice.channel.unit or source.unit
+    return Recording(samples, rate_hz, choice.name, unit, tuple(notices))
 
 
 def _check_options(rate_hz: float | None, decimal: str | None, gaps: str) -> None:
@@ -102,75 +93,26 @@ def _unused(kind: str, **options: object) -> list[str]:
     return [f"signal.{key} has no effect on {kind}." for key in given]
 
 
+def _choose(
+    source: Source, channel: str | int | None, time_column: str | int | None, notices: list[str]
+) -> Choice:
+    try:
+        return choose(source.columns, channel, time_column, notices)
+    except RecordingError as error:
+        # The wanted channel may be among what was left out.
+        raise RecordingError(" ".join([str(error), *source.notices])) from None
+
+
 def _read_channel(
     source: Source, choice: Choice, bridge_gaps: bool, notices: list[str]
-) -> tuple[Floats, float | None]:
+) -> tuple[Floats, Grid | None]:
     series = source.read(choice.channel, choice.axis, notices)
     if len(series.values) < 2:
         raise RecordingError(
             "it holds fewer than two samples of a channel. A table needs one sample to a row."
         )
     series = repair(series, bridge_gaps=bridge_gaps, notices=notices)
-    samples, rate_hz = series.values, None
-    if choice.axis:
-        series = _past_midnight(series) if choice.axis.is_clock else series
-        grid = even_grid(series, bridge_gaps=bridge_gaps, notices=notices)
-        samples, rate_hz = grid.samples, _axis_rate(grid, series, choice, source, notices)
-    if rate_hz is None and source.rate_hz and source.rate_origin:
-        notices.append(f"The rate of {source.rate_hz:.9g} Hz comes from {source.rate_origin}.")
-    return samples, rate_hz or source.rate_hz
-
-
-def _past_midnight(series: Series) -> Series:
-    """Let times of day run on into the next day."""
-    assert series.axis is not None
-    steps = np.diff(series.axis, prepend=series.axis[0])
-    wraps = (steps < -0.9 * DAY_S) & (steps > -DAY_S)
-    if not wraps.any() or np.median(steps) < 0:
-        return series
-    return replace(series, axis=series.axis + DAY_S * np.cumsum(wraps))
-
-
-def _axis_rate(
-    grid: Grid, series: Series, choice: Choice, source: Source, notices: list[str]
-) -> float | None:
-    """The rate that the axis gives, or None if it does not or the file's settings know better."""
-    axis = choice.axis
-    assert axis is not None and series.axis is not None
-    if choice.axis_role == "index":
-        if not axis.name:
-            notices.append(
-                f'Took {axis.title} for a row count. If it is a signal, set signal.time_column = "none".'
-            )
-        return None
-    if choice.axis_role == "guessed time":
-        notices.append(
-            f'Took {axis.title} for the time. If it is a signal, set signal.time_column = "none".'
-        )
-    rate_hz = grid.rate_hz(labels.SECONDS.get(axis.unit or "s", 1.0))
-    if source.rate_hz and math.isclose(rate_hz, source.rate_hz, rel_tol=_SAME_RATE):
-        return rate_hz
-    if axis.unit not in labels.SECONDS:
-        # Whole numbers are as often milliseconds, microseconds or ticks as they are seconds.
-        if axis.unit or not np.any(series.axis[:1000] % 1):
-            if not source.rate_hz:
-                notices.append(
-                    f"The unit of time in {axis.title} is unknown, so the file gives no rate. "
-                    "signal.rate sets it."
-                )
-            return None
-        if source.rate_hz and any(
-            math.isclose(rate_hz * scale, source.rate_hz, rel_tol=_SAME_RATE)
-            for scale in (1e3, 1e6, 1e9)
-        ):
-            return None
-        notices.append(
-            f"The times in {axis.title} have no unit and were read as seconds. If they are not, "
-            "set signal.rate."
-        )
-    if source.rate_hz:
-        notices.append(
-            f"The times give {rate_hz:.9g} Hz, which is used, but {source.rate_origin} states "
-            f"{source.rate_hz:.9g} Hz. signal.rate overrides both."
-        )
-    return rate_hz
+    if choice.axis is None:
+        return series.values, None
+    series = past_midnight(series) if choice.axis.is_clock else series
+    return even_samples(series, bridge_gaps=bridge_gaps, notices=notices)

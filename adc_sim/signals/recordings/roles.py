@@ -17,7 +17,7 @@ class Choice:
     channel: Column
     name: str
     axis: Column | None
-    axis_role: Role | None
+    axis_counts_rows: bool
 
 
 def choose(
@@ -61,14 +61,24 @@ def choose(
         ),
         default=None,
     )
-    return Choice(chosen, names[chosen], axis, roles[axis] if axis else None)
+    if axis and (roles[axis] == "guessed time" or (roles[axis] == "index" and not axis.name)):
+        notices.append(
+            f"Took {axis.title} for the {'row count' if roles[axis] == 'index' else 'time'}. If "
+            'it is a signal, set signal.time_column = "none".'
+        )
+    return Choice(chosen, names[chosen], axis, axis is not None and roles[axis] == "index")
 
 
 def _roles(columns: list[Column], *, guess: bool) -> dict[Column, Role]:
     roles = {column: _labelled_role(column) for column in columns}
     if not guess:
         return roles
-    has_time = "time" in roles.values()
+    # "x" is an axis at the head of a table or archive, and elsewhere a position.
+    first = columns[0]
+    is_x = labels.fold(first.name) == "x" and first.unit is None and len(columns) > 1
+    if is_x and "time" not in roles.values() and _is_steady(first.preview):
+        roles[first] = "index" if _counts_rows(first.preview) else "guessed time"
+    has_time = bool({"time", "guessed time"} & set(roles.values()))
     for block in {column.block for column in columns}:
         for column in [c for c in columns if c.block == block][:-1]:
             if roles[column] == "signal" and column.unit is None and _is_steady(column.preview):
@@ -88,8 +98,6 @@ def _labelled_role(column: Column) -> Role:
     if column.is_clock:
         return "time"
     if labels.names_index(column.name, column.unit, steady=counts):
-        return "index"
-    if counts and column.unit is None and labels.fold(column.name) == "x":
         return "index"
     return "time" if labels.names_time(column.name, column.unit, steady=steady) else "signal"
 
@@ -113,7 +121,7 @@ def _refuse_doubtful_time(column: Column) -> None:
     """A named column that runs one way in uneven steps may as well be a slow signal."""
     steps = _steps(column.preview)
     usual = np.median(steps)
-    if (column.name or usual < 0) and np.mean(np.abs(steps - usual) <= abs(usual) / 20) < 0.9:
+    if (column.name or usual <= 0) and np.mean(np.abs(steps - usual) < abs(usual) / 20) < 0.9:
         raise RecordingError(
             f"{column.title} runs steadily one way, so it can be a time or a signal. Set "
             f'signal.time_column to {column.position + 1} if it is the time, or else to "none".'

@@ -19,16 +19,17 @@ _SETTING = re.compile(
     re.IGNORECASE,
 )
 _RATE_UNIT = re.compile(r"([kmg]?)(hz|sa?/s|sps|samples/s|)", re.IGNORECASE)
-_VERTICAL_UNIT = re.compile(
-    r"(?:^|\t)(?:vertical|y)[ _]?units?[\s:=]+(?:CH\d:)?([^\s,;]+)", re.IGNORECASE
+_VERTICAL_UNITS = re.compile(
+    r"(?:^|\t)(?:vertical|y)[ _]?units?[:=]?((?:[\t ](?:CH\d:)?[^\W\d]+(?![^\t ]))+)", re.IGNORECASE
 )
+_LONGEST_LINE = 2000
 
 
 def stated_rate(lines: list[str], layout: Layout) -> tuple[float | None, str | None]:
     """The first sample rate or time step among the settings, in hertz, and its line."""
     split = layout.dialect.split
     for index, line in enumerate(lines):
-        if not re.search(r"[^\W\d_eE]", line):
+        if len(line) > _LONGEST_LINE or not re.search(r"[^\W\d_eE]", line):
             continue
         row = split(line)
         # The value follows its key in the same cell or in the next, or stands below it.
@@ -46,7 +47,8 @@ def stated_rate(lines: list[str], layout: Layout) -> tuple[float | None, str | N
 def stated_unit(lines: list[str], layout: Layout) -> str | None:
     """The unit of the signal, if the settings give exactly one."""
     rows = ("\t".join(layout.dialect.split(line)) for line in lines if "nit" in line.lower())
-    units = {labels.unit_in_row(unit) for row in rows for unit in _VERTICAL_UNIT.findall(row)}
+    listed = " ".join(found for row in rows for found in _VERTICAL_UNITS.findall(row))
+    units = {labels.unit_in_row(unit.split(":")[-1]) for unit in listed.split()}
     return units.pop() if len(units) == 1 else None
 
 
@@ -66,7 +68,7 @@ def _setting_hz(match: re.Match[str], decimal: DecimalMark | None) -> float | No
         if not (parts := _RATE_UNIT.fullmatch(unit)):
             return None
         scale = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[parts[1].lower()]
-        rate_hz = value * (1e-3 if unit == "mHz" else scale)
+        rate_hz = value * (1e-3 if unit in ("m", "mHz") else scale)
     elif (symbol := labels.known_unit(unit or "s")) in labels.SECONDS:
         rate_hz = 1 / value / labels.SECONDS[symbol]
     else:

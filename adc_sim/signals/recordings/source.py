@@ -57,6 +57,7 @@ class Source:
     read: Callable[[Column, Column | None, list[str]], Series]
     rate_hz: float | None = None  # as stated in a header or among the settings
     rate_origin: str | None = None  # where, if that took a search
+    unit: str | None = None  # of the channels that state none of their own
     notices: list[str] = field(default_factory=list)
 
 

@@ -1,10 +1,11 @@
 """From time stamps to an even grid: rounded stamps, missing rows and uneven steps."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from adc_sim.signals.recordings.cells import DAY_S
 from adc_sim.signals.recordings.source import Floats, RecordingError, Series, check_length
 
 _ON_GRID = 0.01  # of a step: a stamp this near to the grid is on it
@@ -13,80 +14,73 @@ _IGNORE_TIME = 'set signal.time_column = "none" and signal.rate to take the rows
 
 @dataclass(frozen=True)
 class Grid:
-    """Even samples. The step is in the unit of the axis, and known to a relative `doubt`."""
+    """A step in the unit of the axis, known to a relative `doubt`."""
 
-    samples: Floats
     step: float
     doubt: float
 
-    def rate_hz(self, unit_s: float) -> float:
-        """The rate or step with the fewest digits that the stamps allow: 360 Hz, not 359.999996."""
-        step_s = self.step * unit_s
-        for decimals in range(15):
-            for rate_hz in (
-                float(f"{1 / step_s:.{decimals}e}"),
-                float(f"{1 / float(f'{step_s:.{decimals}e}'):.15g}"),
-            ):
-                if abs(rate_hz * step_s - 1) <= self.doubt + 1e-14:
-                    return rate_hz
-        return 1 / step_s
+
+def past_midnight(series: Series) -> Series:
+    """The series with times of day running on into the next day."""
+    assert series.axis is not None
+    steps = np.diff(series.axis, prepend=series.axis[0])
+    wraps = (steps < -0.9 * DAY_S) & (steps > -DAY_S)
+    if not wraps.any() or np.median(steps) < 0:
+        return series
+    return replace(series, axis=series.axis + DAY_S * np.cumsum(wraps))
 
 
-def even_grid(series: Series, *, bridge_gaps: bool, notices: list[str]) -> Grid:
+def even_samples(series: Series, *, bridge_gaps: bool, notices: list[str]) -> tuple[Floats, Grid]:
     """The values at even times. Only uneven or interrupted stamps cause interpolation."""
     values, times = series.values, series.axis
     assert times is not None
     steps = np.diff(times)
     _check_order(series, steps)
-    if grid := _as_even(values, times, steps, notices):
-        if times[-1] > times[0]:
-            return grid
+    backwards = times[-1] < times[0]
+    if backwards:
         notices.append("The rows run from the latest to the earliest, and were reversed.")
-        return Grid(values[::-1].copy(), grid.step, grid.doubt)
+    if grid := _rounded_grid(times, steps, notices):
+        return values[::-1].copy() if backwards else values, grid
     if np.all((values == 0) | (values == 1)):
         raise RecordingError(
             "it lists logic transitions (only 0 and 1, at uneven times) and holds no analog "
             "signal. Export an analog channel instead."
         )
 
-    rows = np.arange(len(times))
-    if times[-1] < times[0]:
-        notices.append("The rows run from the latest to the earliest, and were reversed.")
-        rows = rows[::-1]
-    rows = _without_repeats(series, rows, notices)
-    values, times = values[rows], times[rows] - times[rows[0]]
+    rows = _without_repeats(series, np.arange(len(times))[:: -1 if backwards else 1], notices)
+    values, times = values[rows], times[rows]
     steps = np.diff(times)
     is_gap = _find_gaps(steps)
     step = float(steps[~is_gap].mean())
-    check_length(times[-1] / step, "with its gaps filled it would hold")
+    span = float(times[-1] - times[0])
     if is_gap.any():
-        first = int(is_gap.argmax())
+        first, count = int(is_gap.argmax()), int(is_gap.sum())
         finding = (
             f"time jumps by {steps[first] / step:.3g} steps at {series.locate(rows[first + 1])}"
+            + f", the first of {count:,} gaps" * (count > 1)
         )
-        if (count := np.count_nonzero(is_gap)) > 1:
-            finding += f", the first of {count:,} gaps"
         if not bridge_gaps:
             raise RecordingError(
                 f'the {finding}. Set signal.gaps = "interpolate" to fill gaps with straight '
                 f"lines, or {_IGNORE_TIME}."
             )
+        check_length(span / step, "with its gaps filled it would hold")
         notices.append(f"The {finding}. Filled by linear interpolation.")
-        slots = np.concatenate(([0], np.cumsum(np.where(is_gap, np.rint(steps / step), 1))))
-        slot_step = times[-1] / slots[-1]
-        error = float(np.abs(times - slots * slot_step).max())
-        if error <= max(_ON_GRID * slot_step, min(_resolution(times), slot_step / 2)):
-            samples = np.interp(np.arange(slots[-1] + 1), slots, values)
-            return Grid(samples, slot_step, 2 * error / times[-1])
 
-    count = round(times[-1] / step) + 1
+    # Where only whole rows are missing, the others keep their values.
+    slots = np.concatenate(([0], np.cumsum(np.where(is_gap, np.rint(steps / step), 1))))
+    step = span / slots[-1]
+    error = float(np.abs(times - times[0] - slots * step).max())
+    if error <= max(_ON_GRID * step, min(_resolution(times), step / 2)):
+        return np.interp(np.arange(slots[-1] + 1), slots, values), Grid(step, 2 * error / span)
+
+    count = int(slots[-1]) + 1
     notices.append(
         f"The time steps are uneven, from {steps.min() / step:.3g} to {steps.max() / step:.3g} "
         f"times their mean. Resampled to {count:,} even samples by linear interpolation, which "
         "loses any detail finer than the mean step."
     )
-    samples = np.interp(np.linspace(0, times[-1], count), times, values)
-    return Grid(samples, times[-1] / (count - 1), 1e-9)
+    return np.interp(np.linspace(0, span, count), times - times[0], values), Grid(step, 1e-9)
 
 
 def _check_order(series: Series, steps: Floats) -> None:
@@ -106,8 +100,8 @@ def _check_order(series: Series, steps: Floats) -> None:
         )
 
 
-def _as_even(values: Floats, times: Floats, steps: Floats, notices: list[str]) -> Grid | None:
-    """The samples unchanged, if the stamps are those of an even grid, perhaps rounded."""
+def _rounded_grid(times: Floats, steps: Floats, notices: list[str]) -> Grid | None:
+    """The even grid that the stamps lie on but for rounding, if there is one."""
     span = float(times[-1] - times[0])
     step = span / len(steps)
     errors = np.linspace(times[0], times[-1], len(times))
@@ -127,23 +121,24 @@ def _as_even(values: Floats, times: Floats, steps: Floats, notices: list[str]) -
                 "as evenly spaced; signal.rate sets the exact rate."
             )
     error += float(np.spacing(max(abs(times[0]), abs(times[-1]))))
-    return Grid(values, abs(step), 2 * error / abs(span))
+    return Grid(abs(step), 2 * error / abs(span))
 
 
 def _resolution(times: Floats) -> float:
     """The last digit or bit to which the largest stamps were written."""
     largest = max(abs(times[0]), abs(times[-1]))
     stamps = np.concatenate((times[:500], times[-500:]))
-    floor = float(np.spacing(largest))
     decade = math.floor(math.log10(largest) - 1e-9)
+    # With a fixed count of significant digits, the top decade is the coarsest.
     stamps = stamps[np.abs(stamps) >= min(10.0**decade, np.sort(np.abs(stamps))[-10:][0])]
-    if largest < 1e38 and np.array_equal(stamps.astype(np.float32), stamps):
-        floor = float(np.spacing(np.float32(largest))) if np.any(stamps % 1) else floor
+    last_bit = float(np.spacing(largest))
+    if np.any(stamps % 1) and np.array_equal(stamps.astype(np.float32), stamps):
+        last_bit = float(np.spacing(np.float32(largest)))
     for exponent in range(decade, decade - 15, -1):
         digits = stamps / 10.0**exponent
         if np.abs(digits - np.rint(digits)).max() < 1e-6 + 4 * np.spacing(np.abs(digits).max()):
-            return max(10.0**exponent + 2 * floor, floor)
-    return 2 * floor
+            return 10.0**exponent + 2 * last_bit
+    return 2 * last_bit
 
 
 def _without_repeats(series: Series, rows: np.ndarray, notices: list[str]) -> np.ndarray:

@@ -1,0 +1,191 @@
+"""Loading a table's rows. NumPy reads the clean stretches; only the others go cell by cell."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.signals.recordings import cells
+from adc_sim.signals.recordings.cells import DecimalMark
+from adc_sim.signals.recordings.layout import Layout
+from adc_sim.signals.recordings.source import Column, Floats, RecordingError, Series, check_length
+
+_BLOCK_CHARACTERS = 2**16
+_LONGEST_LINE = 2**20
+
+# Values (rows × wanted columns), their line numbers, and which rows hold no sample at all.
+Block = tuple[Floats, NDArray[np.int32], NDArray[np.bool_]]
+
+
+def open_text(path: Path, encoding: str) -> TextIO:
+    return path.open(encoding=encoding, errors="replace")
+
+
+def text_blocks(file: TextIO) -> Iterator[str]:
+    """The rest of the file, in pieces that end with a line."""
+    while block := file.read(_BLOCK_CHARACTERS):
+        yield block + file.readline(_LONGEST_LINE)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The body of a table. It is loaded in blocks, so a flaw slows only its own block."""
+
+    path: Path
+    encoding: str
+    layout: Layout
+    double_spaced: bool
+
+    def read(self, channel: Column, axis: Column | None, notices: list[str]) -> Series:
+        wanted = [channel, axis] if axis else [channel]
+        blocks, first_line, rows = [], self.layout.start + 1, 0
+        with open_text(self.path, self.encoding) as file:
+            for _ in range(self.layout.start):
+                file.readline()
+            for text in text_blocks(file):
+                lines = text.removesuffix("\n").split("\n")
+                block = self._read_clean(text, lines, first_line, wanted)
+                blocks.append(block or self._read_cells(text, lines, first_line, wanted))
+                first_line += len(lines)
+                check_length(rows := rows + len(blocks[-1][0]), "it holds at least")
+        line_numbers = np.concatenate([block[1] for block in blocks])
+        vacant = np.concatenate([block[2] for block in blocks])
+
+        def place(row: int) -> str:
+            return self._quote(int(line_numbers[row]))
+
+        if vacant.all():
+            raise RecordingError(
+                f"{channel.title} holds no numbers. Set signal.channel to another."
+            )
+        start, stop = int(vacant.argmin()), len(vacant) - int(vacant[::-1].argmin())
+        for first, count in ((0, start), (stop, len(vacant) - stop)):
+            if count and any(self.layout.dialect.split(self._line(int(line_numbers[first])))):
+                more = f" and {count - 1:,} more after it" if count > 1 else ""
+                notices.append(f"Left out {place(first)}{more}: no sample of this channel.")
+        values, *rest = (
+            np.concatenate([block[0][:, i] for block in blocks])[start:stop]
+            for i in range(len(wanted))
+        )
+        return Series(values, rest[0] if rest else None, place, start)
+
+    def _line(self, line_number: int) -> str:
+        with open_text(self.path, self.encoding) as file:
+            return next(islice(file, line_number - 1, None), "").rstrip("\n")
+
+    def _quote(self, line_number: int) -> str:
+        line = self._line(line_number)
+        return f"line {line_number} ({line[:80] + '…' * (len(line) > 80)!r})"
+
+    def _read_clean(
+        self, text: str, lines: list[str], first_line: int, wanted: list[Column]
+    ) -> Block | None:
+        """The block, if every line of it is a regular row of numbers."""
+        separator, width = self.layout.dialect.separator, self.layout.width
+        positions = [column.position for column in wanted]
+        if not lines[0].strip() or not text.endswith("\n") or any(c in text for c in "#%"):
+            return None
+        if self.layout.dialect.decimal == "comma":
+            if separator == "," or "." in text:
+                return None
+            lines = text.replace(",", ".").split("\n")[:-1]
+        # Told which columns to take, NumPy overlooks a row with a cell too many.
+        by_blanks = separator in (None, "\n")
+        if separator and not by_blanks:
+            first = self.layout.dialect.split(lines[0])
+            if len(first) < width or self._has_extra_number(first):
+                return None
+            if _count(text, separator) != len(lines) * (len(first) - 1):
+                return None
+        clocks: dict[int | str, Callable[[str], float]] = {
+            position: partial(cells.clock_seconds, origin_s=origin_s)
+            for position, origin_s in self.layout.clock_origin_s.items()
+            if by_blanks or position in positions
+        }
+        try:
+            values = np.loadtxt(
+                lines,
+                delimiter=None if by_blanks else separator,
+                usecols=None if by_blanks else positions,
+                converters=clocks or None,
+                quotechar='"',
+                comments=None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        if values.shape != (len(lines), width if by_blanks else len(wanted)):
+            return None
+        if clocks and np.isnan(values).any():
+            return None
+        line_numbers = np.arange(first_line, first_line + len(lines), dtype=np.int32)
+        values = values[:, positions] if by_blanks else values
+        return values, line_numbers, np.zeros(len(lines), dtype=bool)
+
+    def _read_cells(
+        self, text: str, lines: list[str], first_line: int, wanted: list[Column]
+    ) -> Block:
+        dialect, width = self.layout.dialect, self.layout.width
+        leading = self.layout.columns[0].position
+        values, line_numbers, vacant = [], [], []
+        for line_number, line in enumerate(lines, first_line):
+            row = dialect.split(line)
+            if cells.is_comment(line) or not (any(row) or self._blank_is_gap(line, wanted)):
+                continue
+            if self._has_extra_number(row):
+                raise RecordingError(
+                    f"{self._quote(line_number)} has more numbers than the other rows. Correct "
+                    "or delete that line."
+                )
+            # A short row is in doubt if it has shifted, or if the file stops in the middle of it.
+            cut_off = line_number == first_line + len(lines) - 1 and not text.endswith("\n")
+            if len(row) < width and (dialect.separator is None or cut_off):
+                row = []
+            row += [""] * (width - len(row))
+            numbers = [self._number(row[c.position], c, line_number) for c in wanted]
+            label = row[(wanted[1].position if len(wanted) > 1 else leading)]
+            is_remark = not (cells.is_value(label) or cells.is_marker(label)) and (
+                bool(label) or len(wanted) > 1
+            )
+            values.append([math.nan] * len(wanted) if is_remark else numbers)
+            line_numbers.append(line_number)
+            vacant.append(is_remark or not row[wanted[0].position])
+        return (
+            np.array(values).reshape(-1, len(wanted)),
+            np.array(line_numbers, dtype=np.int32),
+            np.array(vacant, dtype=bool),
+        )
+
+    def _blank_is_gap(self, line: str, wanted: list[Column]) -> bool:
+        """Without an axis to tell, a row of empty cells is a missing sample."""
+        if len(wanted) > 1 or self.double_spaced:
+            return False
+        return self.layout.width == 1 or bool(line.strip())
+
+    def _has_extra_number(self, row: list[str]) -> bool:
+        return len(row) > self.layout.width and cells.is_value(row[self.layout.width])
+
+    def _number(self, cell: str, column: Column, line_number: int) -> float:
+        if column.is_clock:
+            return cells.clock_seconds(cell, self.layout.clock_origin_s[column.position])
+        decimal = self.layout.dialect.decimal
+        if (value := cells.number(cell, decimal)) is not None:
+            return value
+        other: DecimalMark = "point" if decimal == "comma" else "comma"
+        if cells.number(cell, other) is not None:
+            raise RecordingError(
+                f"{self._quote(line_number)} has {cell!r}, which is not a number with a decimal "
+                f'{decimal or "point"}. Set signal.decimal = "{other}", or correct that line.'
+            )
+        return math.nan
+
+
+def _count(text: str, character: str) -> int:
+    """Several times faster than `str.count` where the character is frequent."""
+    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord(character)))

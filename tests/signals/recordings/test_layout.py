@@ -1,0 +1,159 @@
+import subprocess
+import sys
+
+import pytest
+from numpy.testing import assert_array_equal
+
+from adc_sim.errors import InputError
+from tests.signals.recordings.tables import A, B, rows, said, table
+
+SETTINGS = ["Record Length,60,Points", "Sample Interval,1.0e-03,s", "Vertical Units,V,"]
+BESIDE = "".join(
+    f"{setting},{row}"
+    for setting, row in zip(SETTINGS + [",,"] * 57, rows("  {t:.6f},  {a},  {b},"), strict=True)
+)
+PREAMBLE = "Model,MSO54\nFirmware,1.2\n\nRecord Length,60,60\nVertical Units,V,V\nLabel,,\n"
+
+# The text, and the name and unit of its second channel.
+LAYOUTS = {
+    "plain": (table(), "b_V", "V"),
+    "preamble": (table(PREAMBLE + "TIME,CH1,CH2\n"), "CH2", "V"),
+    "long preamble": (table("Gain,1.5\n" * 55 + "t,a,b\n"), "b", None),
+    "preamble, no header": (table("Points,60,60\nOffset,0.5,0.25\n"), "channel 2", None),
+    "settings beside": (BESIDE, "channel 2", "V"),
+    "unit row": (table("x-axis,1,2\nsecond,Volt,Volt\n", "{t:+E},{a:+E},{b:+E}"), "2", "V"),
+    "bracketed units": (table("Time,A,B\n(ms),(V),(mV)\n\n", "{i},{a},{b}"), "B", "mV"),
+    "dashes for units": (table("time_s,a_V,b_mV\ns,-,-\n"), "b_mV", "mV"),
+    "index and increment": (
+        table("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-0.03,1e-03,\n", "{i},{a},{b},"),
+        "CH2",
+        "V",
+    ),
+    "index and rate": (table("Sample rate: 1 kSa/s\nn,a,b\n", "{i},{a},{b}"), "b", None),
+    "rate in a comment": (table("# fs = 1,000 Hz\n# a b\n", "{a} {b}"), "b", None),
+    "step with a unit": (table("Sampling period (us);1000\na;b\n", "{a};{b}"), "b", None),
+    "step in the header": (table("a,b,t0 = 0s, tInc = 1e-3,\n", "{a},{b},,"), "b", None),
+    "no header": (table(""), "channel 2", None),
+    "pandas index": (table(",time,a,b\n", "{i},{t},{a},{b}"), "b", None),
+    "pandas numbers": (table(",0,1,2\n", "{i},{t},{a},{b}"), "2", None),
+    "time last": (table("a,b,Time [µs]\n", "{a},{b},{i}000"), "b", None),
+    "a time for each": (table("t1,a,t2,b\n", "{t},{a},{t},{b}"), "b", None),
+    "spice": (table("time\tV(a)\tI(R1)\n", "{t:e}\t{a}\t{b}"), "I(R1)", "A"),
+    "aligned": (
+        table("Time (s)  A (V)  B (mV)\n---- -- --\n", " {t:8} {a:8} {b:8}"),
+        "B (mV)",
+        "mV",
+    ),
+    "text column": (table("t,note,a,b\n", '{t},"beat, normal",{a},{b}'), "b", None),
+    "footer": (table() + "\nMean,0.1,0.2\nEnd of data\n", "b_V", "V"),
+    "remarks": (table().replace("0.030,", "# probe moved\n\n0.030,"), "b_V", "V"),
+    "ISO": (table("when,a,b\n", "2026-01-30T14:06:09.{i:03}000500+01:00,{a},{b}"), "b", None),
+    "day first": (table("when;a;b\n", "30.01.2026 14:06:09,{i:03};{a};{b}"), "b", None),
+    "serial monitor": (table("", "14:06:09.{i:03} -> {a} {b}"), "channel 2", None),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts(read, layout):
+    text, name, unit = LAYOUTS[layout]
+    assert_array_equal(read(text).samples, A)
+    second = read(text, channel=name)
+    assert_array_equal(second.samples, B)
+    assert (second.rate_hz, second.channel, second.unit) == (1000, name, unit)
+
+
+def quoted(text):
+    return "".join('"' + line.replace(";", '","') + '"\n' for line in text.splitlines())
+
+
+CLEAN = table("Time (µs);a (mV);b (mV)\n", "{i}000;{a};{b}")
+SPELLINGS = {
+    "tabs": CLEAN.replace(";", "\t"),
+    "commas and spaces": CLEAN.replace(";", ", "),
+    "bars": CLEAN.replace(";", " | "),
+    "spaces": CLEAN.replace(";", " "),
+    "decimal commas": CLEAN.replace(".", ","),
+    "decimal commas and spaces": CLEAN.replace(".", ",").replace(";", "  "),
+    "quotes": quoted(CLEAN),
+    "quoted decimal commas": quoted(CLEAN.replace(".", ",")),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "CRCRLF": CLEAN.replace("\n", "\r\r\n"),
+    "no last line end": CLEAN.rstrip(),
+    "Ctrl-Z": CLEAN + "\x1a",
+    "upper case": CLEAN.upper(),
+    "lower case": CLEAN.lower(),
+    "minus signs": CLEAN.replace("-", "−"),
+    "separator hint": "sep=;\n" + CLEAN,
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    },
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_spellings_give_the_clean_result(read, spelling):
+    recording = read(SPELLINGS[spelling], channel="b")
+    assert_array_equal(recording.samples, B)
+    assert (recording.rate_hz, recording.unit, recording.notices) == (1000, "mV", ())
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize("header", ["", "volts\n"])
+def test_one_column(read, header, mark):
+    recording = read(table(header, "{a}").replace(".", mark))
+    assert_array_equal(recording.samples, A)
+    assert recording.rate_hz is None
+
+
+@pytest.mark.parametrize(
+    ("text", "point", "comma"),
+    [
+        ("12,5\n11,7\n14,2\n", [12, 11, 14], [12.5, 11.7, 14.2]),
+        ("a;b\n1,234;1\n2,500;0\n1,100;7\n", [1234, 2500, 1100], [1.234, 2.5, 1.1]),
+        ("a;b\n1.234;1\n987;0\n1.100;7\n", [1.234, 987, 1.1], [1234, 987, 1100]),
+    ],
+)
+def test_an_ambiguous_mark_needs_the_key(read, text, point, comma):
+    with pytest.raises(InputError, match=r"line [12].*signal\.decimal"):
+        read(text)
+    assert list(read(text, decimal="point").samples) == point
+    assert list(read(text, decimal="comma").samples) == comma
+
+
+def test_digit_groups(read):
+    assert list(read("a;b\n1.234,5;1\n-2,5;0\n7;3\n").samples) == [1234.5, -2.5, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no table of numbers"),
+        ("time,volts\n", "no table of numbers"),
+        ("1.5,2.5,0.5\n", "fewer than two samples"),
+        ("0.5," * 5000, "one to a row"),
+        (table().replace(".", ","), r"line 2 .* 6 cells under a header of 3"),
+        (table("").replace(".", ","), r"line 1 .* commas as decimal marks too"),
+        (table(edits={9: "0.007,1,234.5,0.1"}), r"line 9 .* more numbers than the other rows"),
+        (table("a;b\n", "{a};{b}", edits={9: "0,5;1"}), r'line 9 .*signal\.decimal = "comma"'),
+        (table("t,a\n", "{t},{a} V"), "no signal.*'a' does not hold plain numbers"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_refusals_name_the_file_and_the_cause(read, text, message):
+    with pytest.raises(InputError, match=rf"capture\.csv: .*{message}"):
+        read(text)
+
+
+def test_a_stated_rate_is_traced_to_its_line(read):
+    assert said(read(LAYOUTS["index and increment"][0]), "1000 Hz comes from line 2")
+
+
+def test_channels_with_different_stated_units_get_none(read):
+    assert read(table("Vertical Units,V,A\nTIME,CH1,CH2\n"), channel=2).unit is None
+
+
+def test_the_reader_imports_no_heavy_library():
+    code = "import sys, adc_sim.signals.recordings; print({'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -27,7 +27,15 @@ from adc_sim.signals.recordings.source import (
 
 ARRAY_MAGIC = (npy.MAGIC_PREFIX, b"PK\x03\x04", b"PK\x05\x06")
 
-_DAMAGE = (ValueError, EOFError, RuntimeError, tokenize.TokenError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    ValueError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def open_arrays(path: Path, head: bytes) -> Source:

@@ -30,6 +30,8 @@ _CLOCK = re.compile(
 
 def number(cell: str, decimal: DecimalMark | None) -> float | None:
     """The number in `cell`. Digit groups are accepted only once the decimal mark is known."""
+    if cell.endswith(","):
+        return None
     if decimal == "comma":
         cell = cell.translate(_SWAP_MARKS)
     if _PLAIN.fullmatch(cell):

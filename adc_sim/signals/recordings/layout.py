@@ -19,6 +19,8 @@ from adc_sim.signals.recordings.source import MAX_COLUMNS, Column, RecordingErro
 
 Row = list[str]
 
+_WORD_AND_NUMBER = re.compile(r"[^:=\d]*(\d+[.,]\d+|\s\d{2,})")
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -85,14 +87,16 @@ def _filled_positions(rows: list[Row]) -> list[int]:
     numeric = [row for row in rows if any(map(cells.is_value, row))]
     later = numeric[len(numeric) // 2 :] if len(numeric) > 8 else numeric
     later = later[:: len(later) // 200 + 1]
-    counts = Counter(
-        position
-        for row in later
-        for position, cell in enumerate(row)
-        if cells.is_value(cell) or cells.is_marker(cell)
-    )
-    valued = {p for row in later for p, cell in enumerate(row) if cells.is_value(cell)}
-    if not (filled := sorted(p for p in valued if 2 * counts[p] > len(later))):
+    used = Counter(p for row in later for p, cell in enumerate(row) if cell)
+    values = Counter(p for row in later for p, cell in enumerate(row) if cells.is_value(cell))
+    markers = Counter(p for row in later for p, cell in enumerate(row) if cells.is_marker(cell))
+    # A column that is partly unreadable stays, so that its faults are reported, not skipped.
+    filled = [
+        p
+        for p in sorted(values)
+        if 2 * used[p] > len(later) and 4 * (values[p] + markers[p]) > len(later)
+    ]
+    if not filled:
         raise RecordingError("its numbers do not line up in columns. Save one sample to a row.")
     return filled
 
@@ -107,9 +111,9 @@ def _first_data_row(rows: list[Row], filled: list[int]) -> int:
         first, *rest = texts = [_cell(row, p) for p in filled]
         if cells.is_value(first):
             return len(row) > filled[-1] or any(rest)
-        if re.search(r"\d[.,]\d", first) and rest and all(map(cells.is_value, rest)):
-            return True
-        if all(re.fullmatch("-{2,}", text) for text in texts) or _numbers_columns(row):
+        if _WORD_AND_NUMBER.fullmatch(first) and all(map(cells.is_value, rest)):
+            return bool(rest) or "." in first
+        if all(re.fullmatch("-+", text) for text in texts) or _numbers_columns(row):
             return False
         return any(texts) and all(not t or cells.is_value(t) or cells.is_marker(t) for t in texts)
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from adc_sim.signals.recordings.labels import SECONDS
 from adc_sim.signals.recordings.roles import Choice
 from adc_sim.signals.recordings.source import Column, Source
@@ -46,7 +48,7 @@ def _from_times(grid: Grid, axis: Column, source: Source, doubts: list[str]) -> 
         if any(is_stated(rate_hz * scale) for scale in (1e3, 1e6, 1e9)):
             return None
         # Whole numbers are as often milliseconds, microseconds or ticks as they are seconds.
-        if axis.unit or not (axis.preview % 1 > 0).any():
+        if axis.unit or not (axis.preview > np.floor(axis.preview)).any():
             if not source.rate_hz:
                 doubts.append(
                     f"The unit of time in {axis.title} is unknown, so the file gives no rate. "

@@ -81,10 +81,11 @@ def _roles(columns: list[Column], *, guess: bool) -> dict[Column, Role]:
     has_time = bool({"time", "guessed time"} & set(roles.values()))
     for block in {column.block for column in columns}:
         for column in [c for c in columns if c.block == block][:-1]:
-            if roles[column] == "signal" and column.unit is None and _is_steady(column.preview):
+            electrical = labels.known_unit(column.unit or "") is not None
+            if roles[column] == "signal" and not electrical and _is_steady(column.preview):
                 if _counts_rows(column.preview):
                     roles[column] = "index"
-                elif not has_time:
+                elif not has_time and column.unit is None:
                     _refuse_doubtful_time(column)
                     roles[column] = "guessed time"
             if roles[column] != "index":

@@ -45,6 +45,12 @@ def test_a_damaged_early_row_is_not_taken_for_the_header(read, line):
         read(table(edits={line: f"{(line - 2) / 1000},oops,oops"}))
 
 
+def test_a_first_row_with_a_stray_word_is_reported(read):
+    recording = read(table(edits={2: "about 0.000,0.5,0.5"}))
+    assert recording.channel == "a_V"
+    assert said(recording, "Left out line 2")
+
+
 def test_a_row_cut_off_by_the_end_of_the_file(read):
     recording = read(table() + "0.060,1.")
     assert_array_equal(recording.samples, A)

@@ -29,6 +29,7 @@ LAYOUTS = {
         "CH2",
         "V",
     ),
+    "index with a unit": (table("fs=1k\nX,a,b\nPts,V,V\n", "{i},{a},{b}"), "b", "V"),
     "index and rate": (table("Sample rate: 1 kSa/s\nn,a,b\n", "{i},{a},{b}"), "b", None),
     "rate in a comment": (table("# fs = 1,000 Hz\n# a b\n", "{a} {b}"), "b", None),
     "step with a unit": (table("Sampling period (us);1000\na;b\n", "{a};{b}"), "b", None),
@@ -120,6 +121,16 @@ def test_an_ambiguous_mark_needs_the_key(read, text, point, comma):
         read(text)
     assert list(read(text, decimal="point").samples) == point
     assert list(read(text, decimal="comma").samples) == comma
+
+
+@pytest.mark.parametrize("text", ["millis, adc\n50, 512\n100, 7\n150, 90\n", "512,\n7,\n90,\n"])
+def test_a_comma_after_a_whole_number_is_no_decimal_mark(read, text):
+    assert list(read(text).samples) == [512, 7, 90]
+
+
+def test_a_half_readable_channel_is_not_passed_over(read):
+    with pytest.raises(InputError, match=r"line 6 .* no number for this channel"):
+        read(table().replace(",-", ",minus "))
 
 
 def test_digit_groups(read):

@@ -1,0 +1,117 @@
+"""The controller: from each comparator bit to the next voltage that the DAC is told to make."""
+
+from typing import Any
+
+import numpy as np
+
+from firmware_model import custom, search
+from firmware_model.config import (
+    CUSTOM,
+    FIXED,
+    GAUSSIAN,
+    SEARCH_EACH_FRAME,
+    SEARCH_OFF,
+    record_type,
+)
+from firmware_model.descriptor import MAX_STATE_BYTES
+from firmware_model.jit import kernel
+from firmware_model.rng import Purpose, frame_key, lane_normal, word
+from firmware_model.steps import fixed_step, float_step
+
+# `command` is the nominal DAC voltage for sample `sample` of frame `frame`. `threshold` is λ
+# before it is rounded to a DAC code; in fixed point λ is `level`.
+STATE = record_type(
+    memory=(np.uint8, MAX_STATE_BYTES),
+    f8="command threshold step u v",
+    i8="frame sample level step_level error exponent phase probe minus faults",
+)
+
+
+def new_state() -> Any:
+    return np.zeros(1, STATE).view(np.recarray)[0]
+
+
+@kernel
+def power_up(config: Any, state: Any) -> None:
+    state.frame = state.sample = state.exponent = state.probe = state.minus = 0
+    state.phase = search.FOUND if config.search == SEARCH_OFF else search.RISING
+    reset(config, state)
+    update_command(config, state)
+
+
+@kernel
+def reset(config: Any, state: Any) -> None:
+    """Return to λ₀, or to the one that the search has found, and forget the average."""
+    state.u = state.v = 0.0
+    state.error = 0
+    state.threshold = min(max(config.threshold, config.lowest), config.highest)
+    state.step = config.step
+    state.level, state.step_level = config.start_level, config.step_level
+    if config.strategy == CUSTOM:
+        custom.reset(config, state)
+    elif config.search != SEARCH_OFF:
+        search.scale_start(config, state)
+
+
+@kernel(inline="always")
+def advance(config: Any, state: Any, bit: int) -> None:
+    """Take the current sample's bit, 1 for +1 and 0 for −1, and move on to the next sample."""
+    if state.phase != search.FOUND:
+        if search.observe(config, state, bit):
+            reset(config, state)
+    elif config.strategy == CUSTOM:
+        custom.step(config, state, bit)
+    elif config.fixed_point:
+        fixed_step(config, state, bit)
+    elif config.strategy != FIXED and config.strategy != GAUSSIAN:
+        float_step(config, state, bit)
+    skip(config, state)
+
+
+@kernel(inline="always")
+def skip(config: Any, state: Any) -> None:
+    """Move on to the next sample without learning from this one."""
+    state.sample += 1
+    if state.sample == config.m:
+        _begin_next_frame(config, state)
+    update_command(config, state)
+
+
+@kernel
+def _begin_next_frame(config: Any, state: Any) -> None:
+    state.frame += 1
+    state.sample = state.probe = state.minus = 0
+    if config.search == SEARCH_EACH_FRAME or state.phase != search.FOUND:
+        state.phase = search.RISING
+    if config.reset_each_frame or state.phase != search.FOUND:
+        reset(config, state)
+
+
+@kernel
+def update_command(config: Any, state: Any) -> None:
+    if config.strategy == GAUSSIAN:
+        key = frame_key(config.seed, Purpose.DITHER, state.frame)
+        dither = config.threshold * lane_normal(word(key, state.sample), 0)
+        state.threshold = min(max(dither, config.lowest), config.highest)
+    if config.fixed_point:
+        state.threshold = state.level * config.volts_per_level
+    state.command = state.threshold
+    if config.dac_bits:
+        state.command = dac_code(config, state) * config.volts_per_code
+
+
+@kernel
+def dac_code(config: Any, state: Any) -> int:
+    """The signed DAC code nearest to λ. A half rounds up."""
+    if not config.fixed_point:
+        return nearest_code(config, state.threshold)
+    spare = config.threshold_bits - config.dac_bits
+    if spare <= 0:
+        return state.level << -spare
+    return min((state.level + (1 << (spare - 1))) >> spare, config.code_max)
+
+
+@kernel
+def nearest_code(config: Any, volts: float) -> int:
+    within_range = min(max(volts, config.lowest), config.highest)
+    return int(np.floor(within_range / config.volts_per_code + 0.5))

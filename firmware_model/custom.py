@@ -1,0 +1,47 @@
+"""Calls into a user's controller, through addresses that the host puts in the configuration."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from firmware_model.jit import kernel
+
+
+@intrinsic
+def _call(typing_context: Any, address: Any, memory: Any, first: Any, second: Any) -> Any:
+    """Call `double (*address)(void *memory, double first, double second)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double, pointer = ir.DoubleType(), ir.IntType(8).as_pointer()
+        function_type = ir.FunctionType(double, [pointer, double, double])
+        function = builder.inttoptr(arguments[0], function_type.as_pointer())
+        return builder.call(function, [builder.inttoptr(arguments[1], pointer), *arguments[2:]])
+
+    return types.float64(types.int64, types.uintp, types.float64, types.float64), generate
+
+
+@kernel
+def reset(config: Any, state: Any) -> None:
+    for index in range(len(state.memory)):
+        state.memory[index] = 0
+    start = float(config.start_level) if config.fixed_point else config.threshold
+    step = float(config.step_level) if config.fixed_point else config.step
+    _accept(config, state, _call(config.reset_address, state.memory.ctypes.data, start, step))
+
+
+@kernel
+def step(config: Any, state: Any, bit: int) -> None:
+    _accept(config, state, _call(config.step_address, state.memory.ctypes.data, float(bit), 0.0))
+
+
+@kernel
+def _accept(config: Any, state: Any, threshold: float) -> None:
+    if not np.isfinite(threshold):
+        state.faults += 1
+    elif config.fixed_point:
+        state.level = int(min(max(threshold, -config.level_max - 1), config.level_max))
+    else:
+        state.threshold = min(max(threshold, config.lowest), config.highest)

@@ -1,0 +1,61 @@
+"""Bytes in compiled code: little-endian fields, CRC-32 and COBS framing."""
+
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_model.jit import kernel
+
+Bytes = NDArray[np.uint8]
+
+_ALL_ONES = 0xFFFFFFFF
+_CRC_TABLE = np.array([zlib.crc32(bytes([byte]), _ALL_ONES) ^ _ALL_ONES for byte in range(256)])
+
+
+@kernel
+def put(buffer: Bytes, at: int, value: int, size: int) -> int:
+    """Store the low `size` bytes of `value` at `at`, and return the position after them."""
+    for index in range(size):
+        buffer[at + index] = (value >> (8 * index)) & 0xFF
+    return at + size
+
+
+@kernel
+def get_signed(buffer: Bytes, at: int, size: int) -> int:
+    value = 0
+    for index in range(size):
+        value |= np.int64(buffer[at + index]) << (8 * index)  # type: ignore[assignment]
+    unused = 64 - 8 * size
+    return (value << unused) >> unused
+
+
+@kernel
+def crc32(buffer: Bytes, size: int, crc: int) -> int:
+    """Continue `crc` over the first `size` bytes, as `zlib.crc32` does."""
+    crc ^= _ALL_ONES
+    for index in range(size):
+        crc = _CRC_TABLE[(crc ^ buffer[index]) & 0xFF] ^ (crc >> 8)
+    return crc ^ _ALL_ONES
+
+
+@kernel
+def frame_packet(body: Bytes, size: int, out: Bytes) -> int:
+    """Write the first `size` bytes of `body` in COBS, then a zero. Returns the length written."""
+    code_at, length = 0, 1
+    for index in range(size):
+        if body[index]:
+            out[length] = body[index]
+            length += 1
+        block_is_full = length - code_at == 255 and index < size - 1
+        if not body[index] or block_is_full:
+            out[code_at] = length - code_at
+            code_at, length = length, length + 1
+    out[code_at] = length - code_at
+    out[length] = 0
+    return length + 1
+
+
+def framed_size(size: int) -> int:
+    """The most bytes that a body of `size` bytes takes on the wire."""
+    return size + size // 254 + 2

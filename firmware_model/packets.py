@@ -1,0 +1,99 @@
+"""The packet encoder. docs/wire-format.md specifies its bytes."""
+
+from typing import Any
+
+import numpy as np
+
+from firmware_model import checkpoint
+from firmware_model.config import record_type
+from firmware_model.controller import new_state
+from firmware_model.descriptor import MAGIC, MAX_PACKET_BITS, MAX_STATE_BYTES, VERSION
+from firmware_model.jit import kernel
+from firmware_model.octets import Bytes, crc32, frame_packet, framed_size, put
+
+SEQUENCE_BYTES = 2
+INFO_BYTES = 6
+CRC_BYTES = 4
+_MAGIC_NUMBER = int.from_bytes(MAGIC, "little")
+_MAX_BODY = SEQUENCE_BYTES + INFO_BYTES + 8 + MAX_STATE_BYTES + MAX_PACKET_BITS // 8 + CRC_BYTES
+
+# `mean` and `valid` are the frame info: the mean that was removed, and the samples that are real.
+ENCODER = record_type(
+    f8="mean",
+    i8="valid size bits_left pending crc_seed",
+    body=(np.uint8, _MAX_BODY),
+    wire=(np.uint8, framed_size(_MAX_BODY)),
+)
+
+
+@kernel
+def begin(config: Any, state: Any, encoder: Any, steered: bool) -> None:
+    """Start the packet for the controller's current sample.
+
+    A packet is `steered` when its thresholds came from the receiver. It then needs no checkpoint.
+    """
+    slot, body = state.sample // config.packet_bits, encoder.body
+    put(body, 0, state.frame, 4)
+    encoder.crc_seed = crc32(body, 4, config.stream_id)
+    at = put(body, 0, state.frame * config.slots + slot, SEQUENCE_BYTES)
+    if checkpoint.is_due(config, slot) and not steered:
+        if config.frame_info:
+            at = put(body, at, int(np.float32(encoder.mean).view(np.int32)), 4)
+            at = put(body, at, encoder.valid, 2)
+        at = checkpoint.save(config, state, body, at)
+    encoder.size, encoder.pending = at, 1
+    encoder.bits_left = min(config.packet_bits, config.m - state.sample)
+
+
+@kernel(inline="always")
+def add_bit(encoder: Any, bit: int) -> bool:
+    """Append a bit, highest first. True when the packet is full, and `finish` is due."""
+    # `pending` keeps a leading 1 above its bits, which reaches bit 8 when they fill a byte.
+    encoder.pending = encoder.pending << 1 | bit
+    if encoder.pending >= 256:
+        encoder.body[encoder.size] = encoder.pending & 0xFF
+        encoder.size += 1
+        encoder.pending = 1
+    encoder.bits_left -= 1
+    return encoder.bits_left == 0
+
+
+@kernel
+def finish(encoder: Any) -> int:
+    """Pad, checksum and frame the packet into `encoder.wire`. Returns its length there."""
+    if encoder.pending > 1:
+        while encoder.pending < 256:
+            encoder.pending <<= 1
+        encoder.size = put(encoder.body, encoder.size, encoder.pending, 1)
+    crc = crc32(encoder.body, encoder.size, encoder.crc_seed)
+    return frame_packet(encoder.body, put(encoder.body, encoder.size, crc, CRC_BYTES), encoder.wire)
+
+
+@kernel
+def describe(encoder: Any, descriptor_body: Bytes, frame: int, end: bool) -> int:
+    """Write a descriptor packet into `encoder.wire`, between data packets. Returns its length."""
+    body = encoder.body
+    at = put(body, put(body, 0, _MAGIC_NUMBER, 4), VERSION, 1)
+    at = put(body, put(body, at, int(end), 1), frame, 4)
+    for index in range(len(descriptor_body)):
+        body[at + index] = descriptor_body[index]
+    at += len(descriptor_body)
+    # The leading zero ends whatever a restart or line noise left unfinished.
+    encoder.wire[0] = 0
+    return 1 + frame_packet(body, put(body, at, crc32(body, at, 0), CRC_BYTES), encoder.wire[1:])
+
+
+def preamble_sizes(config: Any) -> list[int | None]:
+    """For each packet of a frame, the bytes of frame info and checkpoint; None if not due."""
+    state, scratch = new_state(), np.zeros(_MAX_BODY, np.uint8)
+    info = INFO_BYTES if config.frame_info else 0
+    first = info + checkpoint.save(config, state, scratch, 0)
+    state.sample = config.packet_bits
+    later = info + checkpoint.save(config, state, scratch, 0)
+    return [first] + [
+        later if checkpoint.is_due(config, slot) else None for slot in range(1, config.slots)
+    ]
+
+
+def body_size(bits: int, preamble: int | None) -> int:
+    return SEQUENCE_BYTES + (preamble or 0) + -(-bits // 8) + CRC_BYTES

@@ -1,0 +1,59 @@
+"""The closed loop's reply packet, which carries one block's thresholds back to the device."""
+
+import zlib
+
+import numpy as np
+from cobs import cobs
+from numpy.typing import NDArray
+
+from firmware_model.descriptor import Descriptor
+
+_FLOAT = np.dtype("<f4")
+
+
+def crc_seed(descriptor: Descriptor, frame: int, *, reply: bool) -> int:
+    """Where a packet's CRC starts. The frame number is covered by the CRC but never sent."""
+    stream_id = descriptor.stream_id ^ 0xFFFFFFFF if reply else descriptor.stream_id
+    return zlib.crc32(frame.to_bytes(4, "little"), stream_id)
+
+
+def payload_size(descriptor: Descriptor, slot: int) -> int:
+    return -(-len(descriptor.samples_in(slot)) * (descriptor.dac_bits or 32) // 8)
+
+
+def encode(descriptor: Descriptor, frame: int, slot: int, volts: NDArray[np.float64]) -> bytes:
+    """The framed reply that sets the thresholds of packet `slot`, rounded to DAC codes."""
+    volts = np.clip(volts, -descriptor.full_scale, descriptor.full_scale)
+    if width := descriptor.dac_bits:
+        middle = 2 ** (width - 1)
+        codes = np.floor(volts / descriptor.full_scale * middle + 0.5).astype(np.int64) + middle
+        digits = np.minimum(codes, 2 * middle - 1)[:, None] >> np.arange(width)[::-1] & 1
+        payload = np.packbits(digits).tobytes()
+    else:
+        payload = volts.astype(_FLOAT).tobytes()
+    body = ((frame * descriptor.slots + slot) & 0xFFFF).to_bytes(2, "little") + payload
+    crc = zlib.crc32(body, crc_seed(descriptor, frame, reply=True))
+    return cobs.encode(body + crc.to_bytes(4, "little")) + b"\0"
+
+
+def thresholds(descriptor: Descriptor, slot: int, payload: bytes) -> NDArray[np.float64]:
+    """The nominal voltages in a reply's payload."""
+    if not (width := descriptor.dac_bits):
+        return np.frombuffer(payload, _FLOAT).astype(np.float64)
+    count, middle = len(descriptor.samples_in(slot)), 2 ** (width - 1)
+    digits = np.unpackbits(np.frombuffer(payload, np.uint8), count=count * width)
+    codes = digits.reshape(count, width) @ (1 << np.arange(width)[::-1])
+    return (codes - middle) * (descriptor.full_scale / middle)
+
+
+def accept(descriptor: Descriptor, frame: int, slot: int, wire: bytes) -> bytes | None:
+    """The device's check: the payload, if `wire` is the whole reply for this packet."""
+    try:
+        packet = cobs.decode(wire[:-1])
+    except cobs.DecodeError:
+        return None
+    body, crc = packet[:-4], int.from_bytes(packet[-4:], "little")
+    is_whole = wire[-1] == 0 and zlib.crc32(body, crc_seed(descriptor, frame, reply=True)) == crc
+    is_awaited = int.from_bytes(body[:2], "little") == (frame * descriptor.slots + slot) & 0xFFFF
+    fits = len(body) == 2 + payload_size(descriptor, slot)
+    return body[2:] if is_whole and is_awaited and fits else None

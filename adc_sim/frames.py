@@ -1,0 +1,65 @@
+"""Decoded frames, as arrays with a row a frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+STATUSES = ("ok", "soft", "fallback", "partial", "failed", "lost", "dropped")
+FAILURES = ("failed", "lost", "dropped")
+
+
+@dataclass
+class Frames:
+    """`frame` is each row's number in its stream, and `status` one of:
+
+    - "ok", or "soft" and "fallback" as in `Reconstruction`;
+    - "partial": decoded from the bits that were left;
+    - "failed" in the decoder, "lost" on the link, or "dropped" from the decoder's queue.
+      Such a frame's estimate is zero, or just its mean if that arrived.
+
+    `estimate`, `std` and `signal` are (frames, n), in the signal's unit, and the first `valid`
+    samples of a row are real. `bits` is (frames, m): ±1, or 0 where erased. `thresholds` is in
+    volts, as the receiver replayed them, and NaN where it could not. `std` comes from the Bayesian
+    decoder alone, and `signal` only from a run.
+    """
+
+    frame: NDArray[np.int64]
+    status: NDArray[np.str_]
+    valid: NDArray[np.int64]
+    estimate: NDArray[np.float64]
+    bits: NDArray[np.int8]
+    thresholds: NDArray[np.float64]
+    std: NDArray[np.float64] | None = None
+    signal: NDArray[np.float64] | None = None
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __getitem__(self, rows: Any) -> "Frames":
+        """The rows that a slice, a mask or a list of positions selects."""
+        return Frames(**{name: array[rows] for name, array in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Any]:
+        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in named.items() if array is not None}
+
+    @classmethod
+    def blank(cls, count: int, n: int, m: int, *, with_std: bool = False) -> "Frames":
+        """Frames of which nothing has arrived."""
+        return cls(
+            frame=np.zeros(count, np.int64),
+            status=np.full(count, "lost", "<U8"),
+            valid=np.full(count, n, np.int64),
+            estimate=np.zeros((count, n)),
+            bits=np.zeros((count, m), np.int8),
+            thresholds=np.full((count, m), np.nan),
+            std=np.full((count, n), np.nan) if with_std else None,
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Frames"]) -> "Frames":
+        names = parts[0].arrays()
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})

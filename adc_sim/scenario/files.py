@@ -1,0 +1,99 @@
+"""Finding and reading scenario files, the shipped ones too."""
+
+import json
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from adc_sim.errors import InputError, suggest
+from adc_sim.scenario.schema import KEYS
+from adc_sim.text import read_text
+
+_IN_WHEEL = Path(__file__).with_name("shipped")
+SHIPPED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "scenarios"
+
+_QUOTED_PATH = re.compile(
+    r"""^(\s*(?:\w+\.)?(?:file|code|parts)\s*=\s*)"([^"\n]*\\[^"\n]*)\"""", re.M
+)
+
+
+def scenarios() -> dict[str, str]:
+    """The names of the shipped scenarios, each with its one-line description."""
+    return {
+        path.stem: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for path in sorted(SHIPPED.glob("*.toml"))
+    }
+
+
+def find(name_or_path: str | PathLike[str]) -> Path:
+    path = locate(str(name_or_path), Path.cwd())
+    if path.is_file():
+        return path
+    name = str(name_or_path).lower().removesuffix(".toml")
+    if name in scenarios() and (not path.suffix or not path.exists()):
+        return SHIPPED / f"{name}.toml"
+    if path.is_dir():
+        raise InputError(f"{name_or_path} is a folder. Name a scenario file in it.")
+    raise InputError(
+        f"{name_or_path} is neither a file nor a shipped scenario. {suggest(name, scenarios())}"
+    )
+
+
+def locate(text: str, folder: Path) -> Path:
+    """The absolute path that `text` means from `folder`. Windows separators work everywhere."""
+    try:
+        path = folder / Path(text).expanduser()
+        if "\\" not in text or path.exists():
+            return path.absolute()
+    except (OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{text!r} is not a usable path: {error}") from None
+    windows = PureWindowsPath(text)
+    if windows.drive and not path.drive:
+        raise InputError(
+            f"{text} is on a Windows drive, which this machine does not have. "
+            f"Copy the file beside the scenario, and name it {windows.name!r}."
+        )
+    return (folder / windows.as_posix()).absolute()
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    return _from_result(path) if path.suffix.lower() == ".json" else read_toml(path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = _QUOTED_PATH.sub(_with_literal_backslashes, read_text(path))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise InputError(
+            f"{path} is not valid TOML: {error}\n    {line.strip()[:100]}\n"
+            'Write key = value once for each key, with text and units in straight quotes: "4.5 us".'
+        ) from None
+
+
+def _with_literal_backslashes(match: re.Match[str]) -> str:
+    # In TOML "data\new.csv" would hold a line break, which is never what a path means.
+    path = re.sub(r"(?<=.)\\\\", r"\\", match[2])
+    return match[1] + json.dumps(path, ensure_ascii=False)
+
+
+def _from_result(path: Path) -> dict[str, Any]:
+    try:
+        tables = dict(json.loads(read_text(path))["scenario"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not a result.json of adc-sim. Name a TOML file.") from None
+    flat: dict[str, Any] = {}
+    for name, value in tables.items():
+        is_section = isinstance(value, dict) and name not in KEYS
+        flat |= {f"{name}.{k}": v for k, v in value.items()} if is_section else {name: value}
+    # A result's keys already hold its presets' figures, and only a default needs no mention.
+    return {
+        key: value
+        for key, value in flat.items()
+        if key not in ("parts", "comparator.part", "dac.part")
+        and (key not in KEYS or value != KEYS[key].default)
+    }

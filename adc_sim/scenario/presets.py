@@ -1,0 +1,74 @@
+"""Presets for real parts: the shipped ones in parts.toml, and the user's own."""
+
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from adc_sim.errors import InputError, suggest
+from adc_sim.scenario.files import read_toml
+from adc_sim.scenario.schema import Scenario
+from adc_sim.scenario.sections import Comparator, Dac
+
+_KINDS: dict[str, Any] = {"comparator": Comparator, "dac": Dac}
+
+Catalogue = dict[str, dict[str, dict[str, dict[str, Any]]]]
+
+
+def parts(own_file: str | PathLike[str] | None = None) -> Catalogue:
+    """The presets as kind → part → key → its "value" and "source", with those of `own_file`."""
+    own = _read(Path(own_file)) if own_file else {}
+    return {kind: _shipped()[kind] | own.get(kind, {}) for kind in _KINDS}
+
+
+def preset_keys(scenario: Scenario) -> dict[str, Any]:
+    """The dotted keys that the scenario's parts set."""
+    known = parts(scenario.parts)
+    keys: dict[str, Any] = {}
+    for kind in _KINDS:
+        if (wanted := scenario[f"{kind}.part"]) is None:
+            continue
+        name = {name.casefold(): name for name in known[kind]}.get(wanted.strip().casefold())
+        if name is None:
+            raise InputError(
+                f"{kind}.part = {wanted!r}: no such part. {suggest(wanted, known[kind])} "
+                'Add your own in a file, and name it with parts = "my-parts.toml".'
+            )
+        keys |= {f"{kind}.{key}": figure["value"] for key, figure in known[kind][name].items()}
+    return keys
+
+
+@cache
+def _shipped() -> Catalogue:
+    return _read(Path(__file__).with_name("parts.toml"))
+
+
+def _read(path: Path) -> Catalogue:
+    tables = read_toml(path)
+    if (version := tables.pop("version", 1)) != 1:
+        raise InputError(f"{path}: version = {version!r}, but this adc-sim reads version 1.")
+    for kind, named in tables.items():
+        if kind not in _KINDS:
+            raise InputError(f"{path}: {kind!r} is no kind of part. {suggest(kind, _KINDS)}")
+        if not isinstance(named, dict) or not all(isinstance(p, dict) for p in named.values()):
+            raise InputError(f"{path}: give each part a table of its own, such as [{kind}.NAME].")
+        for name, figures in named.items():
+            for key, figure in figures.items():
+                figures[key] = _checked(f"{path}: {kind}.{name}.{key}", _KINDS[kind], key, figure)
+    return tables
+
+
+def _checked(where: str, section: Any, key: str, figure: Any) -> dict[str, Any]:
+    if key not in (keys := [name for name in section.model_fields if name != "part"]):
+        raise InputError(f"{where} is unknown. {suggest(key, keys)}")
+    figure = figure if isinstance(figure, dict) else {"value": figure}
+    if "value" not in figure or set(figure) - {"value", "source"}:
+        raise InputError(f'{where} = {figure}: write a value, or {{ value = …, source = "…" }}.')
+    try:
+        section.model_validate({key: figure["value"]})
+    except ValidationError as error:
+        rule = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"{where} = {figure['value']!r}: {rule}.") from None
+    return {"source": "assumed"} | figure

@@ -1,0 +1,55 @@
+"""Orthonormal bases Ψ in which a signal may be sparse: samples = Ψ @ coefficients."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.errors import suggest
+
+MAX_BASIS_N = 8192
+_WAVELET_FAMILIES = ("haar", "db", "sym", "coif")
+
+
+def check_basis(name: str, n: int) -> None:
+    """Raises ValueError, with the remedy, unless `name` is a basis for frames of `n` samples."""
+    name = name.lower()
+    if name == "identity":
+        return
+    if n > MAX_BASIS_N:
+        raise ValueError(f"frames can have at most {MAX_BASIS_N} samples. Lower signal.n from {n}.")
+    if name == "dct":
+        return
+    import pywt
+
+    wavelets = [wavelet for family in _WAVELET_FAMILIES for wavelet in pywt.wavelist(family)]
+    if name not in wavelets:
+        usual = ["identity", "dct", "haar", "db4", "db8", "sym8", "coif2"]
+        raise ValueError(f"is not identity, dct or an orthogonal wavelet. {suggest(name, usual)}")
+    if _levels(name, n) == 0:
+        shortest = 2 * (pywt.Wavelet(name).dec_len - 1)
+        raise ValueError(f"needs an even signal.n of {shortest} or more, not {n}.")
+
+
+@lru_cache(maxsize=4)
+def basis_matrix(name: str, n: int) -> NDArray[np.float64] | None:
+    """Ψ, of shape (n, n), or None for the identity. Wavelets wrap around the frame."""
+    name = name.lower()
+    if name == "identity":
+        return None
+    if name == "dct":
+        from scipy.fft import idct
+
+        return idct(np.eye(n), norm="ortho", axis=0)
+    import pywt
+
+    bands = pywt.wavedec(np.eye(n), name, mode="periodization", level=_levels(name, n), axis=1)
+    return np.hstack(bands)
+
+
+def _levels(wavelet: str, n: int) -> int:
+    import pywt
+
+    # The transform is orthonormal only while each level halves the length exactly.
+    halvings = (n & -n).bit_length() - 1
+    return min(pywt.dwt_max_level(n, wavelet), halvings)

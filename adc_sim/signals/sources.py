@@ -1,0 +1,73 @@
+"""The frames that a scenario feeds to the converter. Any frame can be made again by its number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.scenario import Scenario
+from adc_sim.signals.bases import basis_matrix
+from firmware_model.jit import kernel
+from firmware_model.rng import Purpose, frame_key, normal, uniform
+
+
+@dataclass(frozen=True)
+class InputFrames:
+    """Frames `first` onwards. `samples` is (frames, n), in the signal's own unit.
+
+    The last frame of a recording has only `valid` real samples, and is padded with its `mean`.
+    `mean` is what the device removes and sends apart: 0 for a synthetic signal.
+    """
+
+    first: int
+    samples: NDArray[np.float64]
+    mean: NDArray[np.float64]
+    valid: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def centred(self) -> NDArray[np.float64]:
+        return self.samples - self.mean[:, None]
+
+
+def input_frames(scenario: Scenario, first: int, count: int) -> InputFrames:
+    signal, n = scenario.signal, scenario.signal.n
+    samples, mean, valid = np.zeros((count, n)), np.zeros(count), np.full(count, n)
+    if scenario.recording is None:
+        _bernoulli_gaussian(scenario.seed, first, signal.density, signal.variance**0.5, samples)
+        if (basis := basis_matrix(signal.basis, n)) is not None:
+            # Row by row, since BLAS may round a block of rows differently for each size of block.
+            samples = np.array([basis @ row for row in samples])
+    else:
+        stretch = scenario.recording.samples[first * n : (first + count) * n]
+        samples.flat[: len(stretch)] = stretch
+        valid = np.clip(len(stretch) - n * np.arange(count), 0, n)
+    if signal.drift or signal.step_frame is not None:
+        samples *= _amplitudes(scenario, np.arange(first, first + count))[:, None]
+    if scenario.recording is not None and signal.dc == "remove":
+        # The mean travels as a float32, so the device removes just that much.
+        mean = (samples.sum(axis=1) / np.maximum(valid, 1)).astype(np.float32).astype(np.float64)
+        samples = np.where(np.arange(n) < valid[:, None], samples, mean[:, None])
+    return InputFrames(first, samples, mean, valid)
+
+
+def _amplitudes(scenario: Scenario, frames: NDArray[np.int64]) -> NDArray[np.float64]:
+    signal = scenario.signal
+    amplitudes = np.array([10 ** (signal.drift * frame / 20) for frame in frames.tolist()])
+    if signal.step_frame is not None:
+        amplitudes[frames >= signal.step_frame] *= signal.step_gain
+    return amplitudes
+
+
+@kernel
+def _bernoulli_gaussian(
+    seed: int, first: int, density: float, std: float, out: NDArray[np.float64]
+) -> None:
+    for row in range(len(out)):
+        support = frame_key(seed, Purpose.SUPPORT, first + row)
+        amplitude = frame_key(seed, Purpose.AMPLITUDE, first + row)
+        for index in range(out.shape[1]):
+            if uniform(support, index) < density:
+                out[row, index] = std * normal(amplitude, index)

@@ -1,0 +1,1 @@
+"""What adc-sim writes to disk."""

@@ -1,0 +1,157 @@
+"""The board: every component's state in one record, set up from a scenario."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from adc_sim.errors import InputError
+from adc_sim.hardware import dac, link
+from adc_sim.hardware.clock import CLOCK
+from adc_sim.hardware.comparator import COMPARATOR
+from adc_sim.hardware.fifo import FIFO
+from adc_sim.hardware.frontend import FRONTEND
+from adc_sim.scenario import Scenario
+from adc_sim.scenario.timing import loop_timing
+from adc_sim.scenario.units import picoseconds
+from firmware_model import controller, packets
+from firmware_model.config import CONFIG, configure, record_type
+from firmware_model.descriptor import Descriptor
+from firmware_model.octets import framed_size
+from firmware_model.rng import Purpose, frame_key, word
+
+MAX_BLOCK = 1024
+_MAX_TIME_PS = 2**63 - 1
+_DAY_PS = 86_400e12
+
+# While `steered`, a closed loop's block takes its thresholds from `steering`.
+BOARD = record_type(
+    config=CONFIG,
+    state=controller.STATE,
+    frontend=FRONTEND,
+    clock=CLOCK,
+    comparator=COMPARATOR,
+    dac=dac.DAC,
+    fifo=FIFO,
+    uplink=link.LINK,
+    downlink=link.LINK,
+    encoder=packets.ENCODER,
+    steering=(np.float64, MAX_BLOCK),
+    i8="""compute_ps descriptor_interval trace_at until_write
+        plus saturated searched_in_packet preamble""",
+    b1="steered",
+)
+
+
+def build(scenario: Scenario, descriptor: Descriptor, addresses: tuple[int, int]) -> Any:
+    """A one-element array of BOARD, powered up, with the first threshold on the DAC."""
+    boards = np.zeros(1, BOARD)
+    board, timing = view(boards), loop_timing(scenario)
+    board.config = configure(descriptor, addresses)
+    board.compute_ps = timing.compute_ps
+    board.descriptor_interval = scenario.link.descriptor_interval
+    _set_up_input(board, scenario)
+    _set_up_comparator(board.comparator, scenario)
+    _set_up_dac(board.dac, scenario)
+    _set_up_link(board.uplink, scenario, Purpose.UPLINK)
+    _set_up_link(board.downlink, scenario, Purpose.DOWNLINK)
+    _set_up_fifo(board, scenario, descriptor)
+    _check_duration(board, scenario, descriptor)
+
+    controller.power_up(board.config, board.state)
+    dac.load(board.dac, 0, board.state.command)
+    board.dac.from_v = board.dac.to_v
+    return boards
+
+
+def view(boards: Any) -> Any:
+    """The board with its fields as attributes, for Python code."""
+    return boards.view(np.recarray)[0]
+
+
+def packet_sizes(config: Any, descriptor: Descriptor) -> list[int]:
+    """The most bytes that each data packet of a frame takes on the wire."""
+    return [
+        framed_size(packets.body_size(len(descriptor.samples_in(slot)), preamble))
+        for slot, preamble in enumerate(packets.preamble_sizes(config))
+    ]
+
+
+def _set_up_input(board: Any, scenario: Scenario) -> None:
+    keys, rate_hz = scenario.frontend, scenario.input_rate_hz
+    board.frontend.gain = keys.gain * (1 + keys.gain_error)
+    board.frontend.noise_v = keys.noise
+    board.frontend.clip_v = keys.clip or math.inf
+    board.frontend.aperture = keys.jitter * (rate_hz or 0)
+    board.frontend.droop_rate = 1e-12 / keys.droop_time if keys.droop_time else 0
+    board.clock.period_ps = loop_timing(scenario).period_ps
+    board.clock.jitter_ps = keys.jitter * 1e12
+    board.clock.input_frame_ps = scenario.signal.n * 1e12 / rate_hz if rate_hz else 0
+
+
+def _set_up_comparator(record: Any, scenario: Scenario) -> None:
+    keys = scenario.comparator
+    record.offset_v, record.drift_v_per_ps = keys.offset, keys.drift / 1e12
+    record.noise_v, record.hysteresis_v = keys.noise, keys.hysteresis
+    record.flip_probability = keys.flip_probability
+    record.delay_ps, record.latch_ps = picoseconds(keys.delay), loop_timing(scenario).latch_ps
+    if keys.slow_delay:
+        record.charge = (picoseconds(keys.slow_delay) - record.delay_ps) * keys.slow_overdrive
+
+
+def _set_up_dac(record: Any, scenario: Scenario) -> None:
+    keys, timing = scenario.dac, loop_timing(scenario)
+    record.write_ps, record.settle_ps = timing.write_ps, timing.settle_ps
+    record.time_constant_ps = timing.time_constant_ps
+    record.settled_within_v = timing.settled_within_v
+    record.slew_v_per_ps = (keys.slew_rate or 0) / 1e12
+    record.noise_v = keys.noise
+    if keys.bits:
+        record.codes = 2**keys.bits
+        record.lsb_v = 2 * scenario.full_scale_v / record.codes
+        record.mismatch_key = frame_key(scenario.seed, Purpose.DAC_MISMATCH, 0)
+        if keys.inl or keys.dnl:
+            dac.fit_mismatch(record, keys.inl, keys.dnl)
+
+
+def _set_up_link(record: Any, scenario: Scenario, purpose: Purpose) -> None:
+    keys, kind = scenario.link, scenario.link_kind
+    record.bit_ps = 1e12 / keys.baud if keys.baud else 0
+    record.bits_per_byte = 10 if kind == "uart" else 8
+    record.overhead_bytes = keys.packet_overhead if kind == "radio" else 0
+    record.delay_ps = picoseconds(keys.delay)
+    record.bit_error_rate, record.packet_loss = keys.bit_error_rate, keys.packet_loss
+    record.burst_rate, record.burst_bits = keys.burst_rate, keys.burst_bits
+    record.key = word(scenario.seed, purpose.value)
+
+
+def _set_up_fifo(board: Any, scenario: Scenario, descriptor: Descriptor) -> None:
+    keys, sizes = scenario.link, packet_sizes(board.config, descriptor)
+    if keys.baud is None:
+        board.fifo.capacity = 2**62
+        return
+    waits = keys.overflow == "wait"
+    needed, what = (sum(sizes), "a frame's packets") if waits else (max(sizes), "a packet")
+    if keys.fifo_bytes < needed:
+        raise InputError(
+            f"link.fifo_bytes = {keys.fifo_bytes}: the FIFO must hold {what}, {needed} bytes. "
+            + ("Raise it." if waits else "Raise it, or lower link.packet_bits.")
+        )
+    board.fifo.capacity, board.fifo.frame_bytes = keys.fifo_bytes, needed if waits else 0
+
+
+def _check_duration(board: Any, scenario: Scenario, descriptor: Descriptor) -> None:
+    timing, decode_ps = loop_timing(scenario), scenario.receiver.decode_time * 1e12
+    sizes = [*packet_sizes(board.config, descriptor), 2 * len(descriptor.body)]
+    wire_ps = sum(link.wire_bits(board.uplink, np.array(sizes)).tolist()) * board.uplink.bit_ps
+    frame_ps = scenario.m * timing.period_ps + 2 * timing.loop_ps + wire_ps + decode_ps
+    if descriptor.strategy == "closed-loop":
+        wait_ps = decode_ps + 2 * board.uplink.delay_ps + 32 * wire_ps
+        timeout_s = scenario.controller.reply_timeout
+        frame_ps += descriptor.slots * (wait_ps if timeout_s is None else timeout_s * 1e12)
+    total_ps = scenario.frame_count * (frame_ps + board.clock.input_frame_ps)
+    if total_ps > 0.99 * _MAX_TIME_PS:
+        raise InputError(
+            f"frames = {scenario.frame_count}: that may take {total_ps / _DAY_PS:,.0f} days of "
+            "simulated time, and the picosecond clock ends at 105. Lower it, or raise the rates."
+        )

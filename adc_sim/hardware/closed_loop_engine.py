@@ -1,0 +1,112 @@
+"""The event engine with the receiver in the loop, which sends back each block's thresholds."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from adc_sim.hardware import board, dac, link
+from adc_sim.hardware.event_engine import EventEngine
+from adc_sim.hardware.events import After, Channel, Process, Turn
+from adc_sim.scenario import Scenario
+from adc_sim.scenario.units import picoseconds
+from firmware_model import packets, replies
+from firmware_model.descriptor import HEADER
+from firmware_model.octets import framed_size
+
+# Given the bytes that have just arrived, returns the framed reply, or b"" for none.
+Responder = Callable[[bytes], bytes]
+
+
+class ClosedLoopEngine(EventEngine):
+    """The output's bytes are the receiver's record: each reply follows the packet it answers."""
+
+    def __init__(self, scenario: Scenario, respond: Responder) -> None:
+        super().__init__(scenario)
+        self._respond = respond
+        self._decode_ps = picoseconds(scenario.receiver.decode_time)
+        timeout_s = scenario.controller.reply_timeout
+        self._timeout_ps = self._round_trip_ps() if timeout_s is None else picoseconds(timeout_s)
+        self._replies: list[bytes] = []
+        self._awaited, self._reply = (-1, -1), self.env.event()
+        self._to_receiver = Channel(self.env, Turn.RECEIVER)
+        self._to_device = Channel(self.env, Turn.RECEIVER)
+        self.env.process(self._receiver())
+        self.env.process(self._reply_port())
+
+    def _round_trip_ps(self) -> int:
+        """A descriptor and the longest packet up, the receiver's work, and the reply down."""
+        uplink, descriptor = self.board.uplink, self.descriptor
+        sizes = (
+            1 + framed_size(HEADER.size + len(descriptor.body) + packets.CRC_BYTES),
+            max(board.packet_sizes(self.board.config, descriptor)),
+            framed_size(packets.body_size(8 * replies.payload_size(descriptor, 0), None)),
+        )
+        sending_ps = sum(link.duration_ps(uplink, size) for size in sizes)
+        return sending_ps + 2 * int(uplink.delay_ps) + self._decode_ps
+
+    def _convert_frame(self) -> Process:
+        env, descriptor, frame = self.env, self.descriptor, int(self._state.frame)
+        period_ps, start_ps = int(self.board.clock.period_ps), env.now
+        self.board.steered = False
+        for slot in range(descriptor.slots):
+            samples = descriptor.samples_in(slot)
+            if slot:
+                settled_ps = yield from self._await_thresholds(frame, slot)
+                # The clock pauses for the reply, which moves the rest of the frame.
+                start_ps = max(start_ps, settled_ps - int(self._ticks_ps[samples.start]))
+                self.board.clock.ready_ps = start_ps + descriptor.m * period_ps
+            yield from self._strobes(samples, start_ps)
+            self._awaited, self._reply = (frame, slot + 1), env.event()
+            yield self._packets_done.receive()
+
+    def _await_thresholds(self, frame: int, slot: int) -> Process:
+        """Wait for the reply or its deadline. Returns when the DAC holds the first threshold."""
+        env, converter = self.env, self.board.dac
+        yield self._reply | After(env, self._timeout_ps, Turn.CLOCK)
+        self.board.steered = self._reply.triggered
+        if self._reply.triggered:
+            volts = replies.thresholds(self.descriptor, slot, self._reply.value)
+            self.board.steering[: len(volts)] = volts
+            self._to_dac.send(float(volts[0]), dac.write(converter, env.now) - env.now)
+        else:
+            self.missed_replies += 1
+        self._awaited = (-1, -1)
+        return max(env.now, int(converter.bus_free_ps + converter.settle_ps))
+
+    def _on_sent(self, packet: Any) -> None:
+        wire = self._log[packet["offset"] : packet["offset"] + packet["size"]].tobytes()
+        # The reply is worked out now, in host time, and the receiver process then delays it.
+        reply = b"" if packet["lost"] else self._respond(wire)
+        self._replies.append(reply)
+        if reply:
+            self.feedback_bits += link.wire_bits(self.board.downlink, len(reply))
+            address = int(packet["frame"]), int(packet["slot"])
+            self._to_receiver.send((reply, address), int(self.board.uplink.delay_ps))
+
+    def _receiver(self) -> Process:
+        env, downlink = self.env, self.board.downlink
+        while True:
+            reply, address = yield self._to_receiver.receive()
+            yield After(env, self._decode_ps, Turn.RECEIVER)
+            wire = np.frombuffer(bytearray(reply), np.uint8)
+            start_ps = max(env.now, downlink.free_ps)
+            downlink.free_ps = start_ps + link.duration_ps(downlink, len(wire))
+            if not link.damage(downlink, wire, *address):
+                arrival_ps = downlink.free_ps + downlink.delay_ps
+                self._to_device.send(wire.tobytes(), int(arrival_ps - env.now))
+
+    def _reply_port(self) -> Process:
+        while True:
+            wire = yield self._to_device.receive()
+            frame, slot = self._awaited
+            if frame >= 0 and (payload := replies.accept(self.descriptor, frame, slot, wire)):
+                self._awaited = (-1, -1)
+                self._reply.succeed(payload)
+
+    def _take_sent(self) -> tuple[bytes, Any, Any]:
+        data, sent, ends = super()._take_sent()
+        answers, self._replies = self._replies, []
+        starts = [0, *ends.tolist()]
+        record = b"".join(data[starts[i] : starts[i + 1]] + each for i, each in enumerate(answers))
+        return record, sent, ends + np.cumsum([len(each) for each in answers], dtype=np.int64)

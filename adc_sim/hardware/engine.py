@@ -1,0 +1,102 @@
+"""What the two engines share: a board, its logs, and the shape of their output."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from adc_sim.hardware import board
+from adc_sim.hardware.declaration import declare
+from adc_sim.hardware.fifo import PACKET
+from adc_sim.hardware.stages import FRAME, TRACE
+from adc_sim.plugin import load_plugin
+from adc_sim.scenario import Scenario
+from adc_sim.signals.sources import InputFrames, input_frames
+
+_BATCH_SAMPLES = 100_000
+_DESCRIPTOR_ROOM = 256
+
+
+@dataclass(frozen=True)
+class Output:
+    """What happened since the last output.
+
+    `data` is the bytes that reached the receiver. `packets` has a PACKET row for each packet that
+    left, lost ones too, and `ends` where each of them ends in `data`. `frames` has a FRAME row
+    for each frame converted, from frame `first`, and `trace` a TRACE row a sample if asked for.
+    """
+
+    data: bytes
+    packets: Any
+    ends: Any
+    first: int
+    frames: Any
+    trace: Any
+
+
+class Engine(ABC):
+    """Runs one scenario's device and link, a batch of frames at a time."""
+
+    feedback_bits = missed_replies = 0
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.descriptor = scenario, declare(scenario)
+        self._plugin = scenario.code and load_plugin(scenario.code, self.descriptor.state_bytes)
+        addresses = self._plugin.addresses if self._plugin else (0, 0)
+        self._boards = board.build(scenario, self.descriptor, addresses)
+        self.board = board.view(self._boards)
+        self._body = np.frombuffer(bytearray(self.descriptor.body), np.uint8)
+        self._frame_bytes = sum(board.packet_sizes(self.board.config, self.descriptor))
+        self._log, self._packets = np.zeros(0, np.uint8), np.zeros(0, PACKET)
+        self._fifo, self._state = self.board.fifo, self.board.state
+        self._held, self._projections = np.zeros(scenario.signal.n), np.zeros(scenario.m)
+        self._ticks_ps = np.zeros(scenario.m, np.int64)
+
+    def outputs(self, *, batch: int | None = None, traced: bool = False) -> Iterator[Output]:
+        """Convert all the scenario's frames, then end the stream. The batch size changes no bit."""
+        scenario, first = self.scenario, 0
+        batch = batch or max(_BATCH_SAMPLES // max(scenario.m, scenario.signal.n), 1)
+        while first < scenario.frame_count:
+            stop = min(first + batch, scenario.frame_count)
+            inputs = input_frames(scenario, first, stop - first)
+            frames = np.zeros(len(inputs), FRAME)
+            trace = np.zeros(len(inputs) * scenario.m if traced else 0, TRACE)
+            self._reserve(len(inputs))
+            self._convert(inputs, frames, trace)
+            if self._plugin:
+                self._plugin.check(self._state.faults)
+            yield Output(*self._take_sent(), first, frames, trace)
+            first = stop
+        self._reserve(1)
+        self._end_stream()
+        yield Output(*self._take_sent(), first, np.zeros(0, FRAME), np.zeros(0, TRACE))
+
+    @abstractmethod
+    def _convert(self, inputs: InputFrames, frames: Any, trace: Any) -> None:
+        """Run until the last of these frames has queued its last packet."""
+
+    @abstractmethod
+    def _end_stream(self) -> None:
+        """Queue the final descriptor, and run until the FIFO is empty."""
+
+    def _reserve(self, frames: int) -> None:
+        size = self._fifo.used + frames * (self._frame_bytes + _DESCRIPTOR_ROOM)
+        rows = self._fifo.tail + frames * (self.descriptor.slots + 1)
+        if size > len(self._log):
+            self._log = np.resize(self._log, 2 * size)
+        if rows > len(self._packets):
+            self._packets = np.resize(self._packets, 2 * rows)
+
+    def _take_sent(self) -> tuple[bytes, Any, Any]:
+        """Remove the packets that have left from the front of the logs."""
+        fifo, head, tail = self._fifo, self._fifo.head, self._fifo.tail
+        sent = self._packets[:head].copy()
+        size, arrived = int(sent["size"].sum()), ~sent["lost"]
+        data = self._log[:size][np.repeat(arrived, sent["size"])].tobytes()
+        self._log[: fifo.used - size] = self._log[size : fifo.used]
+        self._packets[: tail - head] = self._packets[head:tail]
+        self._packets["offset"][: tail - head] -= size
+        fifo.head, fifo.tail, fifo.used = 0, tail - head, fifo.used - size
+        return data, sent, np.cumsum(sent["size"] * arrived)

@@ -1,0 +1,124 @@
+"""The SimPy engine: clock, latch, controller, DAC and link as concurrent processes."""
+
+from typing import Any
+
+import numba
+import numpy as np
+import simpy
+
+from adc_sim.hardware import clock, fifo, stages
+from adc_sim.hardware.engine import Engine
+from adc_sim.hardware.events import After, Channel, Process, Turn
+from adc_sim.scenario import Scenario
+from adc_sim.signals.sources import InputFrames
+
+
+def _bound(stage: Any, *example_arguments: Any) -> Any:
+    """The stage's machine code for such arguments. Numba's dispatch costs more than a stage."""
+    return stage.compile(tuple(numba.typeof(argument) for argument in example_arguments))
+
+
+class EventEngine(Engine):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        env: Any = simpy.Environment()  # SimPy types time as a float; here it is whole picoseconds
+        self.env = env
+        self._trace = np.zeros(0, stages.TRACE)
+        self._to_latch, self._to_controller = (
+            Channel(env, Turn.LATCH),
+            Channel(env, Turn.CONTROLLER),
+        )
+        self._to_dac, self._to_link = Channel(env, Turn.DAC), Channel(env, Turn.LINK)
+        self._packets_done = Channel(env, Turn.CLOCK)
+        self._room_freed = env.event()
+        self._strobe = _bound(stages.strobe, self._boards, self._trace, 0, 0, 0.0)
+        for process in (self._latch, self._controller, self._dac, self._link):
+            env.process(process())
+
+    def _convert(self, inputs: InputFrames, frames: Any, trace: Any) -> None:
+        self._trace = trace
+        self.env.run(self.env.process(self._clock(inputs, frames.view(np.recarray))))
+
+    def _end_stream(self) -> None:
+        self._queue(stages.queue_descriptor, self._body, self.env.now, True)
+        self.env.run()
+
+    def _clock(self, inputs: InputFrames, frames: Any) -> Process:
+        env, board = self.env, self.board
+        scratch = self._held, self._projections, self._ticks_ps
+        for index, frame in enumerate(zip(inputs.centred, inputs.mean, inputs.valid, strict=True)):
+            yield self._until(clock.earliest_start_ps(board.clock, inputs.first + index))
+            while not fifo.has_room_for_frame(self._fifo):
+                self._room_freed = env.event()
+                yield self._room_freed
+                yield self._until(env.now)
+            self._queue(stages.queue_descriptor, self._body, env.now, False)
+            board.trace_at = index * self.descriptor.m
+            stages.hold_frame(self._boards, *frame, *scratch, frames[index], env.now)
+            yield from self._convert_frame()
+            frames[index].queued_ps, frames[index].ready_ps = env.now, board.clock.ready_ps
+
+    def _convert_frame(self) -> Process:
+        yield from self._strobes(range(self.descriptor.m), self.env.now)
+        for _ in range(self.descriptor.slots):
+            yield self._packets_done.receive()
+
+    def _strobes(self, samples: range, frame_start_ps: int) -> Process:
+        env, boards, trace, strobe = self.env, self._boards, self._trace, self._strobe
+        send, latch_ps = self._to_latch.send, int(self.board.comparator.latch_ps)
+        times_ps = (frame_start_ps + self._ticks_ps[samples.start : samples.stop]).tolist()
+        projections = self._projections[samples.start : samples.stop].tolist()
+        turn = int(Turn.CLOCK)
+        for sample, time_ps, projection_v in zip(samples, times_ps, projections, strict=True):
+            yield After(env, time_ps - env.now, turn)
+            send(strobe(boards, trace, time_ps, sample, projection_v), latch_ps)
+
+    def _latch(self) -> Process:
+        boards, compute_ps = self._boards, int(self.board.compute_ps)
+        latch = _bound(stages.latch, boards, 0, 0.0)
+        while True:
+            decision, delay_ps = yield self._to_latch.receive()
+            self._to_controller.send(latch(boards, decision, delay_ps), compute_ps)
+
+    def _controller(self) -> Process:
+        env, boards = self.env, self._boards
+        control = _bound(stages.control, boards, self._trace, 0, 0)
+        while True:
+            bit = yield self._to_controller.receive()
+            now_ps = env.now
+            loaded_ps, command_v, is_full = control(boards, self._trace, now_ps, bit)
+            if loaded_ps != stages.NO_WRITE:
+                self._to_dac.send(command_v, loaded_ps - now_ps)
+            if is_full:
+                self._queue(stages.queue_packet, now_ps)
+                self._packets_done.send(None)
+
+    def _dac(self) -> Process:
+        env, boards = self.env, self._boards
+        load = _bound(stages.load_dac, boards, 0, 0.0)
+        while True:
+            command_v = yield self._to_dac.receive()
+            load(boards, env.now, command_v)
+
+    def _link(self) -> Process:
+        env = self.env
+        while True:
+            yield self._to_link.receive()
+            ends_ps = stages.sending_ends_ps(self._boards, self._packets)
+            yield After(env, ends_ps - env.now, Turn.LINK)
+            stages.send(self._boards, self._log, self._packets, env.now)
+            self._on_sent(self._packets[self._fifo.head - 1])
+            if not self._room_freed.triggered:
+                self._room_freed.succeed()
+
+    def _on_sent(self, packet: Any) -> None:
+        """Nothing comes back in an open loop, so the receiver can read the log afterwards."""
+
+    def _queue(self, stage: Any, *arguments: Any) -> None:
+        tail = self._fifo.tail
+        stage(self._boards, self._log, self._packets, *arguments)
+        if self._fifo.tail > tail:
+            self._to_link.send(None)
+
+    def _until(self, time_ps: float) -> simpy.Event:
+        return After(self.env, int(time_ps - self.env.now), Turn.CLOCK)

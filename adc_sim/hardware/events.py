@@ -1,0 +1,57 @@
+"""SimPy events with a stated order within one instant."""
+
+from collections import deque
+from collections.abc import Generator
+from enum import IntEnum
+from typing import Any
+
+import simpy
+from simpy.events import EventPriority
+
+Process = Generator[simpy.Event, Any, Any]
+
+
+class Turn(IntEnum):
+    """Who acts first at one instant: downstream first, and SimPy's own events before all.
+
+    So a packet that finishes leaving makes room for one that is queued at that instant, a reply
+    on its deadline is in time, and a DAC write that ends on a strobe is seen by it.
+    """
+
+    LINK = 2
+    RECEIVER = 3
+    DAC = 4
+    CONTROLLER = 5
+    LATCH = 6
+    CLOCK = 7
+
+
+class After(simpy.Event):
+    """A timeout that takes its `turn` among the events of its instant."""
+
+    def __init__(self, env: simpy.Environment, delay_ps: int, turn: int, value: Any = None) -> None:
+        self.env, self.callbacks, self._ok, self._value = env, [], True, value
+        env.schedule(self, turn, delay_ps)  # type: ignore[arg-type]
+
+
+class Channel:
+    """A delay line to one process, at one event an item. Items must not overtake each other."""
+
+    def __init__(self, env: simpy.Environment, turn: Turn) -> None:
+        self._env, self._turn = env, EventPriority(int(turn))
+        self._in_flight: deque[simpy.Event] = deque()
+        self._awaited: simpy.Event | None = None
+
+    def send(self, item: Any, delay_ps: int = 0) -> None:
+        event, self._awaited = self._awaited, None
+        if event is None:
+            self._in_flight.append(After(self._env, delay_ps, self._turn, item))
+        else:
+            event._ok, event._value = True, item
+            self._env.schedule(event, self._turn, delay_ps)
+
+    def receive(self) -> simpy.Event:
+        if self._in_flight:
+            return self._in_flight.popleft()
+        self._awaited = simpy.Event(self._env)
+        return self._awaited

@@ -1,0 +1,108 @@
+"""The compiled engine: the stages of every sample in one loop.
+
+It can take a sample's stages back to back because, within a frame, nothing that the controller or
+the link does reaches the comparator except through a DAC write, and those wait in a queue.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from adc_sim.hardware import clock, fifo, stages
+from adc_sim.hardware.engine import Engine
+from adc_sim.signals.sources import InputFrames
+from firmware_model.jit import kernel
+from firmware_model.octets import Bytes
+
+
+class FastEngine(Engine):
+    _now_ps = 0
+
+    def _convert(self, inputs: InputFrames, frames: Any, trace: Any) -> None:
+        _convert_frames(
+            self._boards,
+            (self._log, self._packets, self._body),
+            (inputs.centred, inputs.mean, inputs.valid),
+            (self._held, self._projections, self._ticks_ps),
+            frames,
+            trace,
+        )
+        self._now_ps = int(frames["queued_ps"][-1])
+
+    def _end_stream(self) -> None:
+        logs = self._boards, self._log, self._packets
+        stages.queue_descriptor(*logs, self._body, self._now_ps, True)
+        _send_until(*logs, np.iinfo(np.int64).max)
+
+
+@kernel
+def _convert_frames(
+    boards: Any, logs: Any, inputs: Any, scratch: Any, frames: Any, trace: Any
+) -> None:
+    board = boards[0]
+    (log, rows, body), (samples, means, valid), (held, projections, ticks_ps) = (
+        logs,
+        inputs,
+        scratch,
+    )
+    writes = np.empty(board.config.m, np.int64), np.empty(board.config.m)
+    for index in range(len(frames)):
+        now_ps = clock.earliest_start_ps(board.clock, board.state.frame)
+        _send_until(boards, log, rows, now_ps)
+        while not fifo.has_room_for_frame(board.fifo):
+            now_ps = stages.sending_ends_ps(boards, rows)
+            _send_until(boards, log, rows, now_ps)
+        stages.queue_descriptor(boards, log, rows, body, now_ps, False)
+        times, board.trace_at = frames[index], index * board.config.m
+        stages.hold_frame(
+            boards, samples[index], means[index], valid[index], held, projections, ticks_ps, times,
+            now_ps,
+        )  # fmt: skip
+        times.queued_ps = _convert_frame(
+            boards, log, rows, trace, projections, ticks_ps, writes, now_ps
+        )
+        times.ready_ps = board.clock.ready_ps
+
+
+# Without reference counts: on each array, for each sample, they would cost more than the physics.
+@kernel(_nrt=False)
+def _convert_frame(
+    boards: Any,
+    log: Bytes,
+    rows: Any,
+    trace: Any,
+    projections: Any,
+    ticks_ps: Any,
+    writes: Any,
+    start_ps: int,
+) -> int:
+    board, (write_ends_ps, write_volts) = boards[0], writes
+    pipeline_ps = board.comparator.latch_ps + board.compute_ps
+    written = loaded = computed_ps = 0
+    for sample in range(len(ticks_ps)):
+        now_ps = start_ps + ticks_ps[sample]
+        while loaded < written and write_ends_ps[loaded] <= now_ps:
+            stages.load_dac(boards, write_ends_ps[loaded], write_volts[loaded])
+            loaded += 1
+        decision, delay_ps = stages.strobe(boards, trace, now_ps, sample, projections[sample])
+        bit, computed_ps = stages.latch(boards, decision, delay_ps), now_ps + pipeline_ps
+        loaded_ps, command_v, is_full = stages.control(boards, trace, computed_ps, bit)
+        if loaded_ps != stages.NO_WRITE:
+            write_ends_ps[written], write_volts[written] = loaded_ps, command_v
+            written += 1
+        if is_full:
+            _send_until(boards, log, rows, computed_ps)
+            stages.queue_packet(boards, log, rows, computed_ps)
+    for index in range(loaded, written):
+        stages.load_dac(boards, write_ends_ps[index], write_volts[index])
+    return computed_ps
+
+
+@kernel
+def _send_until(boards: Any, log: Bytes, rows: Any, now_ps: int) -> None:
+    queue = boards[0].fifo
+    while queue.head < queue.tail:
+        ends_ps = stages.sending_ends_ps(boards, rows)
+        if ends_ps > now_ps:
+            return
+        stages.send(boards, log, rows, ends_ps)

@@ -1,0 +1,181 @@
+"""The wiring between components: what happens at each event of a sample's path.
+
+Both engines call these and nothing else, so they differ only in how they order the events.
+`boards` is the one-element array that holds the board.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.hardware import clock, comparator, dac, fifo, frontend, link
+from firmware_model import controller, packets, search
+from firmware_model.config import FIXED, record_type
+from firmware_model.jit import kernel
+from firmware_model.octets import Bytes
+
+Floats = NDArray[np.float64]
+
+NO_WRITE = -1
+
+# One row a sample. `command_v` is the nominal voltage of the code in the DAC at the strobe, and
+# `next_v` the one that this bit leads to, which reaches the DAC at `loaded_ps` unless NO_WRITE.
+TRACE = record_type(f8="input_v dac_v command_v next_v", i8="strobe_ps computed_ps loaded_ps bit")
+
+# One row a frame: its input begins and is whole, its first strobe, its last packet is queued,
+# and the converter is ready for another.
+FRAME = record_type(i8="input_ps acquired_ps start_ps queued_ps ready_ps")
+
+
+@kernel
+def hold_frame(
+    boards: Any,
+    samples: Floats,
+    mean: float,
+    valid: int,
+    held: Floats,
+    projections: Floats,
+    ticks_ps: NDArray[np.int64],
+    times: Any,
+    now_ps: int,
+) -> None:
+    """Start the controller's current frame: fill `projections`, `ticks_ps` and its `times`."""
+    board = boards[0]
+    seed, frame = board.config.seed, board.state.frame
+    times.input_ps = clock.input_time_ps(board.clock, frame)
+    times.acquired_ps = clock.input_time_ps(board.clock, frame + 1)
+    times.start_ps = board.frontend.held_at_ps = now_ps
+    board.fifo.waited_ps += now_ps - clock.earliest_start_ps(board.clock, frame)
+    frontend.hold(board.frontend, seed, frame, samples, held)
+    frontend.project(board.config, frame, held, projections)
+    clock.fill_ticks(board.clock, seed, frame, ticks_ps)
+    comparator.begin_frame(board.comparator, seed, frame)
+    dac.begin_frame(board.dac, seed, frame)
+    board.encoder.mean, board.encoder.valid = mean, valid
+    board.clock.ready_ps = now_ps + board.config.m * board.clock.period_ps
+    board.until_write = 0
+
+
+@kernel(inline="always")
+def strobe(
+    boards: Any, trace: Any, now_ps: int, sample: int, projection_v: float
+) -> tuple[int, float]:
+    """Compare one projection with the DAC's voltage. Returns the decision and its delay."""
+    board = boards[0]
+    input_v = frontend.output(board.frontend, projection_v, now_ps)
+    dac_v = dac.strobe(board.dac, now_ps, sample)
+    if len(trace):
+        row = trace[board.trace_at + sample]
+        row.strobe_ps, row.input_v, row.dac_v = now_ps, input_v, dac_v
+        row.command_v = board.dac.command_v
+    return comparator.decide(board.comparator, input_v + dac_v, now_ps, sample)
+
+
+@kernel(inline="always")
+def latch(boards: Any, decision: int, delay_ps: float) -> int:
+    return comparator.latch(boards[0].comparator, decision, delay_ps)
+
+
+@kernel(inline="always")
+def control(boards: Any, trace: Any, now_ps: int, bit: int) -> tuple[int, float, bool]:
+    """Pack the bit, step the controller, and start a DAC write if one is due.
+
+    Returns when the write ends or NO_WRITE, the voltage commanded, and whether a packet is full.
+    """
+    board = boards[0]
+    config, state, sample = board.config, board.state, board.state.sample
+    if board.encoder.bits_left == 0:
+        _begin_packet(board)
+    is_full = packets.add_bit(board.encoder, bit)
+    board.plus += bit
+    board.searched_in_packet += state.phase != search.FOUND
+    if board.steered:
+        controller.skip(config, state)
+        command_v = state.command if is_full else board.steering[state.sample % config.packet_bits]
+    else:
+        controller.advance(config, state, bit)
+        command_v = state.command
+    board.saturated += _is_at_rail(config, command_v)
+
+    # A frame's last write is the next frame's first threshold, so it is never skipped.
+    loaded_ps, ends_frame = NO_WRITE, state.sample == 0
+    if config.strategy != FIXED and (board.until_write == 0 or ends_frame):
+        loaded_ps, board.until_write = dac.write(board.dac, now_ps), config.stride
+    board.until_write -= 1
+    if ends_frame:
+        board.clock.ready_ps = max(board.clock.ready_ps, now_ps, loaded_ps + board.dac.settle_ps)
+    if len(trace):
+        row = trace[board.trace_at + sample]
+        row.bit, row.computed_ps, row.next_v, row.loaded_ps = bit, now_ps, command_v, loaded_ps
+    return loaded_ps, command_v, is_full
+
+
+@kernel(inline="always")
+def _is_at_rail(config: Any, command_v: float) -> bool:
+    return command_v <= config.lowest or command_v >= config.highest - config.volts_per_level
+
+
+@kernel
+def _begin_packet(board: Any) -> None:
+    packets.begin(board.config, board.state, board.encoder, board.steered)
+    board.preamble = board.encoder.size - packets.SEQUENCE_BYTES
+    board.searched_in_packet = 0
+
+
+@kernel(inline="always")
+def load_dac(boards: Any, now_ps: int, command_v: float) -> None:
+    dac.load(boards[0].dac, now_ps, command_v)
+
+
+@kernel
+def queue_packet(boards: Any, log: Bytes, rows: Any, now_ps: int) -> None:
+    """Move the packet that `control` has just filled to the FIFO."""
+    board = boards[0]
+    config, packet = board.config, rows[board.fifo.tail]
+    packet.frame, last_sample = divmod(
+        board.state.frame * config.m + board.state.sample - 1, config.m
+    )
+    packet.slot, packet.samples = divmod(last_sample, config.packet_bits)
+    packet.samples += 1
+    packet.size = packets.finish(board.encoder)
+    packet.body, packet.preamble = board.encoder.size + packets.CRC_BYTES, board.preamble
+    packet.searching = board.searched_in_packet
+    fifo.push(board.fifo, log, rows, board.encoder.wire, now_ps)
+
+
+@kernel
+def queue_descriptor(
+    boards: Any, log: Bytes, rows: Any, body: Bytes, now_ps: int, end: bool
+) -> None:
+    """Queue a descriptor if one is due and none is still waiting. The last is always due."""
+    board = boards[0]
+    frame = board.state.frame
+    if not end and (frame % board.descriptor_interval or board.fifo.descriptors):
+        return
+    packet = rows[board.fifo.tail]
+    packet.frame, packet.slot = frame, board.config.slots
+    packet.samples = packet.searching = packet.preamble = packet.body = 0
+    packet.size = packets.describe(board.encoder, body, frame, end)
+    fifo.push(board.fifo, log, rows, board.encoder.wire, now_ps)
+
+
+@kernel
+def sending_ends_ps(boards: Any, rows: Any) -> int:
+    """When the FIFO's oldest packet will have left."""
+    board = boards[0]
+    packet = rows[board.fifo.head]
+    packet.start_ps = max(packet.queued_ps, board.uplink.free_ps)
+    return packet.start_ps + link.duration_ps(board.uplink, packet.size)
+
+
+@kernel
+def send(boards: Any, log: Bytes, rows: Any, now_ps: int) -> None:
+    """The oldest packet has left: free its room, and let the link damage it."""
+    board = boards[0]
+    packet, uplink = rows[board.fifo.head], board.uplink
+    packet.done_ps = uplink.free_ps = now_ps
+    packet.arrival_ps = now_ps + uplink.delay_ps
+    wire = log[packet.offset : packet.offset + packet.size]
+    packet.lost = link.damage(uplink, wire, packet.frame, packet.slot)
+    fifo.pop(board.fifo, rows)

@@ -1,0 +1,202 @@
+"""From a stream's bytes to frames of packets, through loss, repeats, restarts and late joins."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from adc_sim.errors import InputError
+from adc_sim.receiver.framing import Announcement, Splitter, read_announcement
+from adc_sim.receiver.layout import Layout, Packet, layout_of
+from firmware_model.descriptor import Descriptor
+
+MAX_HELD_BYTES = 16 * 2**20
+MAX_LOST_IN_A_ROW = 4096
+_SHORTEST_RUN = 8
+_BYTES_TO_HOLD_A_RUN = 48
+
+
+@dataclass(slots=True)
+class RawFrame:
+    """The packets of one frame that arrived whole, and the receiver's own replies, by slot.
+
+    `position` is how far the stream had been read when nothing more could come for the frame.
+    """
+
+    descriptor: Descriptor
+    index: int
+    packets: dict[int, bytes] = field(default_factory=dict)
+    replies: dict[int, bytes] = field(default_factory=dict)
+    position: int = 0
+
+
+@dataclass
+class StreamCounts:
+    """`unlisted_frames` were lost in outages too long to give each frame a row."""
+
+    packets: int = 0
+    bad_packets: int = 0
+    repeated_packets: int = 0
+    restarts: int = 0
+    unlisted_frames: int = 0
+
+
+class Assembler:
+    """Feed it bytes in any pieces. Frames come out in order, lost ones too.
+
+    Bytes that are plainly no stream raise InputError, unless it is `patient`: a simulated link
+    may be as bad as the user likes.
+    """
+
+    def __init__(self, *, patient: bool = False) -> None:
+        self._patient = patient
+        self.counts, self.has_ended = StreamCounts(), False
+        self.open_frame: RawFrame | None = None
+        self._splitter = Splitter(patient=patient)
+        self._layout: Layout | None = None
+        self._next_frame: int | None = None
+        self._near = 0
+        self._restart_at: int | None = None
+        # Runs that match no known descriptor wait here, since theirs may be yet to come.
+        self._held: list[bytes] = []
+        self._held_bytes = self._last_good_position = 0
+
+    @property
+    def descriptor(self) -> Descriptor | None:
+        return self._layout.descriptor if self._layout else None
+
+    @property
+    def unanswered_slot(self) -> int | None:
+        """In a closed loop, the slot of `open_frame` whose thresholds the device is waiting for."""
+        frame = self.open_frame
+        if frame is None or frame.descriptor.strategy != "closed-loop" or not frame.packets:
+            return None
+        slot = max(frame.packets) + 1
+        return None if slot in frame.replies else slot
+
+    def feed(self, data: bytes) -> Iterator[RawFrame]:
+        for run in self._splitter.feed(data):
+            if packet := self._identify(run):
+                self._discard_held()
+                yield from self._accept(packet)
+            elif announcement := read_announcement(run):
+                yield from self._announce(announcement)
+            else:
+                self._hold(run)
+        if self._splitter.position - self._last_good_position > MAX_HELD_BYTES:
+            self._give_up()
+
+    def close(self) -> Iterator[RawFrame]:
+        """The stream is over: give up on the rest of the open frame."""
+        self._discard_held()
+        self.counts.bad_packets += self._splitter.is_mid_packet
+        yield from self._close_frame()
+
+    def require_descriptor(self) -> None:
+        if self._layout is None:
+            raise _no_capture()
+
+    def _identify(self, run: bytes) -> Packet | None:
+        if self._layout is None:
+            return None
+        packet = self._layout.identify(run, self._near)
+        if packet is None and self._restart_at is not None:
+            return self._layout.identify(run, self._restart_at * self._layout.slots)
+        return packet
+
+    def _announce(self, announcement: Announcement) -> Iterator[RawFrame]:
+        frame, held = announcement.frame, self._held
+        if announcement.descriptor != self.descriptor:
+            yield from self._restart(None)
+            self._layout = layout_of(announcement.descriptor)
+        assert self._layout is not None
+        near = frame * self._layout.slots
+        self._held = []
+        self._discard_held()
+        for run in held:
+            if packet := self._layout.identify(run, near):
+                yield from self._accept(packet)
+            else:
+                self.counts.bad_packets += 1
+        if self._next_frame is not None and frame < self._next_frame:
+            # Either a restart or a repeated packet: the next data packet tells which.
+            self._restart_at = frame
+        else:
+            self._near = near
+            yield from self._advance_to(frame)
+        self.has_ended = announcement.end
+
+    def _accept(self, packet: Packet) -> Iterator[RawFrame]:
+        assert self._layout is not None
+        restart_at, self._restart_at = self._restart_at, None
+        if self._is_old(packet):
+            if restart_at is None or packet.frame < restart_at:
+                self.counts.repeated_packets += 1
+                return
+            yield from self._restart(restart_at)
+        self.counts.packets += 1
+        self._near, self.has_ended = packet.frame * self._layout.slots + packet.slot, False
+        if self.open_frame is None or self.open_frame.index != packet.frame:
+            yield from self._advance_to(packet.frame)
+            self.open_frame = RawFrame(self._layout.descriptor, packet.frame)
+            self._next_frame = packet.frame + 1
+        if packet.is_reply:
+            self.open_frame.replies[packet.slot] = packet.content
+            return
+        self.open_frame.packets[packet.slot] = packet.content
+        if packet.slot == self._layout.slots - 1:
+            yield from self._close_frame()
+
+    def _is_old(self, packet: Packet) -> bool:
+        frame = self.open_frame
+        if frame is not None and frame.index == packet.frame:
+            return packet.slot in frame.packets
+        return self._next_frame is not None and packet.frame < self._next_frame
+
+    def _advance_to(self, index: int) -> Iterator[RawFrame]:
+        """Close every frame before `index`."""
+        assert self._layout is not None
+        yield from self._close_frame()
+        lost = range(index if self._next_frame is None else self._next_frame, index)
+        self._next_frame = index
+        if len(lost) > MAX_LOST_IN_A_ROW:
+            self.counts.unlisted_frames += len(lost)
+            return
+        for missing in lost:
+            yield RawFrame(self._layout.descriptor, missing, position=self._splitter.position)
+
+    def _close_frame(self) -> Iterator[RawFrame]:
+        frame, self.open_frame = self.open_frame, None
+        if frame is not None:
+            frame.position = self._splitter.position
+            yield frame
+
+    def _restart(self, next_frame: int | None) -> Iterator[RawFrame]:
+        yield from self._close_frame()
+        self.counts.restarts += self._layout is not None
+        self._next_frame, self._restart_at = next_frame, None
+
+    def _hold(self, run: bytes) -> None:
+        if len(run) < _SHORTEST_RUN:
+            self.counts.bad_packets += 1
+            return
+        self._held.append(run)
+        self._held_bytes += len(run) + _BYTES_TO_HOLD_A_RUN
+        if self._held_bytes > MAX_HELD_BYTES:
+            self._give_up()
+
+    def _give_up(self) -> None:
+        if not self._patient:
+            raise _no_capture()
+        self._discard_held()
+
+    def _discard_held(self) -> None:
+        if self._held:
+            self.counts.bad_packets += len(self._held)
+            self._held = []
+        self._held_bytes, self._last_good_position = 0, self._splitter.position
+
+
+def _no_capture() -> InputError:
+    return InputError(
+        "No descriptor packet was found, so this is not an adc-sim capture, or too little of one. "
+        "Check the source and its baud rate; for bare bits, add --scenario."
+    )

@@ -1,0 +1,119 @@
+"""From a frame's packets to its estimate."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import groupby, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.errors import InputError
+from adc_sim.frames import Frames
+from adc_sim.plugin import ControllerCode, load_plugin
+from adc_sim.receiver.assembler import RawFrame
+from adc_sim.receiver.decoders import decoder_named
+from adc_sim.receiver.replay import Measurements, replay
+from adc_sim.signals.bases import basis_matrix
+from firmware_model import sensing
+from firmware_model.config import configure
+from firmware_model.descriptor import Descriptor
+
+_GROUP_ENTRIES = 800_000
+
+
+class FrameDecoder:
+    """Decodes the frames of one stream. Threads may share it.
+
+    `decoder` replaces the one that the stream suggests. `code` is the custom controller, which only
+    the user can supply: a stream declares its checksum, and nothing more.
+    """
+
+    def __init__(
+        self,
+        descriptor: Descriptor,
+        decoder: str | None = None,
+        code: ControllerCode | None = None,
+    ) -> None:
+        self.descriptor, self.name = descriptor, decoder or descriptor.decoder
+        self.config = configure(descriptor, _addresses(descriptor, code))
+        self._solve = decoder_named(self.name)
+        self._basis = basis_matrix(descriptor.basis, descriptor.n)
+        self._only_matrix: NDArray[np.float64] | None = None
+
+    @property
+    def group_size(self) -> int:
+        """Frames worth handing to a thread at once."""
+        entries = self.descriptor.n * self.descriptor.m
+        return min(max(_GROUP_ENTRIES // entries, 1), 16) if self.name == "l1-fast" else 1
+
+    def matrix(self, frame: int) -> NDArray[np.float64]:
+        """ΦΨ, of shape (m, n): from the sparse coefficients, in volts, to the projections."""
+        if self._only_matrix is not None:
+            return self._only_matrix
+        phi = sensing.matrix(self.config, frame)
+        product = phi if self._basis is None else phi @ self._basis
+        if self.descriptor.reuse_matrix:
+            self._only_matrix = product
+        return product
+
+    def to_samples(self, coefficients: NDArray[np.float64], measured: Measurements) -> Any:
+        """From coefficients in volts, (..., n), to samples in the signal's unit."""
+        volts = coefficients if self._basis is None else coefficients @ self._basis.T
+        samples = volts / self.descriptor.gain + measured.mean
+        samples[..., measured.valid :] = measured.mean
+        return samples
+
+    def solve(self, frames: Sequence[tuple[int, Measurements]]) -> Frames:
+        n, m = self.descriptor.n, self.descriptor.m
+        out = Frames.blank(len(frames), n, m, with_std=self.name == "bayes")
+        for row, (index, measured) in enumerate(frames):
+            out.frame[row], out.valid[row] = index, measured.valid
+            out.bits[row], out.thresholds[row] = measured.bits, measured.thresholds
+            usable = measured.usable
+            if not usable.any():
+                out.estimate[row] = measured.mean
+                continue
+            problem = self.matrix(index), measured.bits, measured.thresholds
+            is_whole = usable.all()
+            answer = self._solve(*(problem if is_whole else (part[usable] for part in problem)))
+            out.status[row] = answer.status if is_whole or answer.status == "failed" else "partial"
+            out.estimate[row] = self.to_samples(answer.estimate, measured)
+            if out.std is not None and answer.std is not None:
+                variance = answer.std**2 if self._basis is None else self._basis**2 @ answer.std**2
+                out.std[row] = np.sqrt(variance) / self.descriptor.gain
+        return out
+
+
+frame_decoder = lru_cache(maxsize=2)(FrameDecoder)
+
+
+def in_groups(
+    frames: Iterable[RawFrame], decoder: str | None, code: ControllerCode | None
+) -> Iterator[tuple[FrameDecoder, list[RawFrame]]]:
+    """The frames in groups of one stream each, with that stream's decoder."""
+    for descriptor, stream in groupby(frames, key=lambda frame: frame.descriptor):
+        chosen = frame_decoder(descriptor, decoder, code)
+        while group := list(islice(stream, chosen.group_size)):
+            yield chosen, group
+
+
+def decode_group(group: tuple[FrameDecoder, list[RawFrame]]) -> Frames:
+    decoder, frames = group
+    return decoder.solve([(frame.index, replay(frame, decoder.config)) for frame in frames])
+
+
+def _addresses(descriptor: Descriptor, code: ControllerCode | None) -> tuple[int, int]:
+    if descriptor.strategy != "custom":
+        return 0, 0
+    if code is None:
+        raise InputError(
+            "The stream was made by a custom controller, which the receiver must replay. "
+            "Name its file with --controller FILE --allow-code."
+        )
+    if code.crc != descriptor.code_crc:
+        raise InputError(
+            f"{code.path} has CRC-32 {code.crc:08x}, but the stream's controller has "
+            f"{descriptor.code_crc:08x}. Name the file as it was when the stream was made."
+        )
+    return load_plugin(code, descriptor.state_bytes).addresses

@@ -1,0 +1,95 @@
+"""Cutting a byte stream into packets, and recognising descriptors among them."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cobs import cobs
+
+from adc_sim.errors import InputError
+from adc_sim.signals.bases import check_basis
+from firmware_model.descriptor import HEADER, MAGIC, VERSION, Descriptor
+
+LONGEST_RUN = 65_536
+_CRC_BYTES = 4
+_LONGEST_DESCRIPTOR = 250
+
+
+class Splitter:
+    """Splits at zero bytes, wherever the reads were cut."""
+
+    def __init__(self, *, patient: bool) -> None:
+        self._rest, self._patient = b"", patient
+        self.position = 0
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        """The non-empty runs between zeros. `position` is the end of the one last yielded."""
+        *runs, rest = (self._rest + data).split(b"\0")
+        for run in runs:
+            self._check(run)
+            self.position += len(run) + 1
+            if run:
+                yield run
+        self._check(rest)
+        self._rest = rest[-LONGEST_RUN:]
+        self.position += len(rest) - len(self._rest)
+
+    @property
+    def is_mid_packet(self) -> bool:
+        return bool(self._rest)
+
+    def _check(self, run: bytes) -> None:
+        if len(run) > LONGEST_RUN and not self._patient:
+            raise InputError(
+                f"No packet ends within {LONGEST_RUN:,} bytes of byte {self.position:,}, so this "
+                "is not an adc-sim capture, or no longer one. Check the source and its baud rate; "
+                "for bare bits, add --scenario."
+            )
+
+
+def unstuff(run: bytes) -> bytes:
+    """The packet inside a COBS run, or b"" if it is damaged."""
+    try:
+        return cobs.decode(run)
+    except cobs.DecodeError:
+        return b""
+
+
+def crc_matches(packet: bytes, seed: int) -> bool:
+    crc = int.from_bytes(packet[-_CRC_BYTES:], "little")
+    return len(packet) > _CRC_BYTES and zlib.crc32(packet[:-_CRC_BYTES], seed) == crc
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """A descriptor packet. `frame` is the next frame, or at the stream's `end` their count."""
+
+    descriptor: Descriptor
+    frame: int
+    end: bool
+
+
+def read_announcement(run: bytes) -> Announcement | None:
+    """The descriptor packet that `run` ends with, if any. One that cannot be honoured raises."""
+    # The magic has no zero, so it survives COBS as it is, one byte into the packet.
+    start = run.find(MAGIC, max(len(run) - _LONGEST_DESCRIPTOR, 1)) - 1
+    if start < 0:
+        return None
+    packet = unstuff(run[start:])
+    if len(packet) < HEADER.size + _CRC_BYTES or not crc_matches(packet, 0):
+        return read_announcement(run[start + 1 :])
+    _, version, end, frame = HEADER.unpack_from(packet)
+    if version != VERSION:
+        raise InputError(
+            f"The stream has wire format version {version}, and this adc-sim reads version "
+            f"{VERSION}. Upgrade adc-sim, or have the sender use version {VERSION}."
+        )
+    try:
+        descriptor = Descriptor.from_body(packet[HEADER.size : -_CRC_BYTES])
+        check_basis(descriptor.basis, descriptor.n)
+    except ValueError as error:
+        raise InputError(
+            f"The stream's descriptor is refused: {str(error).rstrip('.')}. "
+            "Correct the sender's settings."
+        ) from None
+    return Announcement(descriptor, frame, bool(end))

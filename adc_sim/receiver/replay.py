@@ -1,0 +1,108 @@
+"""Recovering each bit's threshold, by running the device's controller on the bits."""
+
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.receiver.assembler import RawFrame
+from adc_sim.receiver.layout import layout_of
+from firmware_model import checkpoint, controller, packets, replies
+from firmware_model.jit import kernel
+from firmware_model.octets import Bytes
+
+_FRAME_INFO = struct.Struct("<fH")
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """A frame's m bits, 0 where erased, and their nominal thresholds, NaN where unknown."""
+
+    bits: NDArray[np.int8]
+    thresholds: NDArray[np.float64]
+    mean: float
+    valid: int
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.thresholds)
+
+
+def replay(frame: RawFrame, config: Any) -> Measurements:
+    """Replay from each checkpoint up to the next missing packet. `config` is the stream's."""
+    descriptor, preambles = frame.descriptor, layout_of(frame.descriptor).preambles
+    bits, thresholds = np.zeros(descriptor.m, np.int8), np.full(descriptor.m, np.nan)
+    commands = np.full(descriptor.m + 1, np.nan)
+    states = np.zeros(1, controller.STATE)
+    mean, valid, replayed_to = 0.0, descriptor.n, -1
+    for slot, content in sorted(frame.packets.items()):
+        samples = descriptor.samples_in(slot)
+        split = len(content) - (len(samples) + 7) // 8
+        preamble, start, stop = content[:split], samples.start, samples.stop
+        _unpack(np.frombuffer(content, np.uint8)[split:], bits[start:stop])
+        has_checkpoint = split == preambles[slot]
+        if has_checkpoint and descriptor.frame_info:
+            mean, valid = _FRAME_INFO.unpack_from(preamble)
+            preamble = preamble[packets.INFO_BYTES :]
+        if has_checkpoint or (replayed_to == start and descriptor.strategy != "closed-loop"):
+            saved = np.frombuffer(preamble, np.uint8)
+            _replay_packet(
+                config, states, frame.index, start, stop, has_checkpoint, saved, bits, commands,
+                thresholds,
+            )  # fmt: skip
+            replayed_to = stop
+        elif slot in frame.replies:
+            thresholds[start:stop] = replies.thresholds(descriptor, slot, frame.replies[slot])
+    mean = mean if np.isfinite(mean) else 0.0
+    return Measurements(bits, thresholds, mean, min(valid, descriptor.n))
+
+
+@kernel
+def _unpack(packed: Bytes, bits: NDArray[np.int8]) -> None:
+    for index in range(len(bits)):
+        bits[index] = 1 if packed[index >> 3] & (0x80 >> (index & 7)) else -1
+
+
+@kernel
+def _replay_packet(
+    config: Any,
+    states: Any,
+    frame: int,
+    start: int,
+    stop: int,
+    has_checkpoint: bool,
+    saved: Bytes,
+    bits: NDArray[np.int8],
+    commands: NDArray[np.float64],
+    thresholds: NDArray[np.float64],
+) -> None:
+    state = states[0]
+    if has_checkpoint:
+        checkpoint.restore(config, state, frame, start, saved)
+    run_controller(config, state, bits, start, stop, commands, thresholds)
+
+
+@kernel
+def run_controller(
+    config: Any,
+    state: Any,
+    bits: NDArray[np.int8],
+    start: int,
+    stop: int,
+    commands: NDArray[np.float64],
+    thresholds: NDArray[np.float64],
+) -> None:
+    """Fill `commands` and `thresholds` for samples `start` to `stop`, advancing `state`.
+
+    commands[k] is what the controller wants at sample k. The threshold in force there is that of
+    the last write to have arrived: writes follow every `stride`-th bit, and take `lag` strobes.
+    """
+    for sample in range(start, stop):
+        commands[sample] = state.command
+        last_bit = sample - 1 - config.lag
+        thresholds[sample] = commands[
+            0 if last_bit < 0 else last_bit - last_bit % config.stride + 1
+        ]
+        controller.advance(config, state, int(bits[sample] > 0))

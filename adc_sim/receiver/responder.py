@@ -1,0 +1,53 @@
+"""The receiver's half of the closed loop: it answers each block with the next one's thresholds."""
+
+import numpy as np
+
+from adc_sim.receiver.assembler import Assembler, RawFrame
+from adc_sim.receiver.decoders.feedback import ThresholdPlanner
+from adc_sim.receiver.decoding import frame_decoder
+from adc_sim.receiver.replay import replay
+from firmware_model import replies
+from firmware_model.jit import kernel
+from firmware_model.rng import Purpose, frame_key, normal
+
+
+class Responder:
+    def __init__(self) -> None:
+        self._frame: RawFrame | None = None
+        self._planner: ThresholdPlanner | None = None
+
+    def reply(self, assembler: Assembler) -> bytes:
+        """The framed reply that is due, or b"". The caller sends it and feeds it to `assembler`."""
+        frame, slot = assembler.open_frame, assembler.unanswered_slot
+        if frame is None or slot is None:
+            return b""
+        descriptor = frame.descriptor
+        decoder = frame_decoder(descriptor, None, None)
+        if self._planner is None or frame is not self._frame:
+            self._frame, self._planner = frame, ThresholdPlanner(decoder.matrix(frame.index))
+        measured = replay(frame, decoder.config)
+        rows, next_rows = np.flatnonzero(measured.usable), np.array(descriptor.samples_in(slot))
+        dither = _dither(decoder.config.seed, frame.index, next_rows)
+        volts = self._planner.plan(
+            rows, measured.bits[rows], measured.thresholds[rows], next_rows, dither
+        )
+        return replies.encode(descriptor, frame.index, slot, np.nan_to_num(volts))
+
+
+class LocalResponder:
+    """A receiver inside the simulation, which does nothing but reply."""
+
+    def __init__(self) -> None:
+        self._assembler, self._responder = Assembler(patient=True), Responder()
+
+    def __call__(self, wire: bytes) -> bytes:
+        list(self._assembler.feed(wire))
+        reply = self._responder.reply(self._assembler)
+        list(self._assembler.feed(reply))
+        return reply
+
+
+@kernel
+def _dither(seed: int, frame: int, rows: np.ndarray) -> np.ndarray:
+    key = frame_key(seed, Purpose.FEEDBACK_DITHER, frame)
+    return np.array([normal(key, row) for row in rows])

@@ -1,1 +1,90 @@
-"""An emulator of a streaming 1-bit compressive ADC."""
+"""An emulator of a streaming 1-bit compressive ADC.
+
+The names in `__all__` are the public interface. Each is imported on first use, to start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from adc_sim.errors import InputError
+from adc_sim.version import __version__
+
+if TYPE_CHECKING:
+    from adc_sim import firmware, replica
+    from adc_sim.emulation.result import Result
+    from adc_sim.emulation.runner import run
+    from adc_sim.frames import Frames
+    from adc_sim.receiver.decoders import progressive, reconstruct
+    from adc_sim.report.vcd import write_vcd
+    from adc_sim.scenario import Scenario, load
+    from adc_sim.scenario.files import scenarios
+    from adc_sim.scenario.fitting import fit_scenario
+    from adc_sim.scenario.presets import parts
+    from adc_sim.scenario.starter import init
+    from adc_sim.storage.frame_files import read_frames
+    from adc_sim.streaming.listener import receive
+    from adc_sim.streaming.sender import stream
+    from adc_sim.studies.budget import budget
+    from adc_sim.studies.explain import explain
+    from adc_sim.studies.paper import paper
+    from adc_sim.studies.sweep import sweep
+
+__all__ = [
+    "Frames",
+    "InputError",
+    "Result",
+    "Scenario",
+    "__version__",
+    "budget",
+    "explain",
+    "firmware",
+    "fit_scenario",
+    "init",
+    "load",
+    "paper",
+    "parts",
+    "progressive",
+    "read_frames",
+    "receive",
+    "reconstruct",
+    "replica",
+    "run",
+    "scenarios",
+    "stream",
+    "sweep",
+    "write_vcd",
+]
+
+_HOMES = {
+    "Frames": "frames",
+    "Result": "emulation.result",
+    "Scenario": "scenario",
+    "budget": "studies.budget",
+    "explain": "studies.explain",
+    "fit_scenario": "scenario.fitting",
+    "init": "scenario.starter",
+    "load": "scenario",
+    "paper": "studies.paper",
+    "parts": "scenario.presets",
+    "progressive": "receiver.decoders",
+    "read_frames": "storage.frame_files",
+    "receive": "streaming.listener",
+    "reconstruct": "receiver.decoders",
+    "run": "emulation.runner",
+    "scenarios": "scenario.files",
+    "stream": "streaming.sender",
+    "sweep": "studies.sweep",
+    "write_vcd": "report.vcd",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,4 @@
+from adc_sim.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""The arguments, and the ways of reporting, that commands share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from adc_sim.errors import InputError
+from adc_sim.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from adc_sim.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a shipped scenario's name.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+]
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Run the custom controller that is named.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="J", help="Workers to use. Default: one for each core.")
+]
+
+
+def overrides_from(settings: list[str] | None) -> dict[str, str]:
+    overrides = {}
+    for setting in settings or ():
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set {setting}: write KEY=VALUE, as in --set dac.bits=8.")
+        is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+        overrides[key] = value[1:-1] if is_quoted else value
+    return overrides
+
+
+def load_scenario(name: str, settings: list[str] | None, allow_code: bool) -> "Scenario":
+    from adc_sim.scenario import load
+
+    return load(name, overrides_from(settings), allow_code=allow_code)
+
+
+def print_json(fields: dict[str, Any]) -> None:
+    from adc_sim.storage.folders import to_json
+
+    print(to_json(fields))
+
+
+@contextmanager
+def progress_bar(unit: str, *, shown: bool = True) -> Iterator[Progress]:
+    """A bar on stderr with the time left, on a terminal only."""
+    if not (shown and sys.stderr.isatty()):
+        yield silent
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting (the first run compiles, which takes a while)", total=None)
+
+        def show(done: int, total: int | None) -> None:
+            if done:
+                count = f"{done:,} of {total:,}" if total else f"{done:,}"
+                bar.update(task, completed=done, total=total, description=f"{count} {unit}")
+
+        yield show

@@ -1,0 +1,66 @@
+"""`adc-sim run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adc_sim.cli import options
+from adc_sim.errors import InputError
+
+
+def run(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help="A TOML file, or a shipped scenario's name. Default: paper-adaptive.",
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    recording: Annotated[
+        Path | None,
+        typer.Option(
+            "--input",
+            metavar="FILE",
+            help="A recording. With no scenario, gain, λ₀ and basis are chosen to fit it.",
+        ),
+    ] = None,
+    out: options.Out = None,
+    vcd: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the waveforms, for GTKWave.")
+    ] = None,
+    vcd_scalar: Annotated[
+        bool, typer.Option("--vcd-scalar", help="Only 1-bit signals in the VCD, for PulseView.")
+    ] = False,
+    vcd_frames: Annotated[
+        int | None, typer.Option(metavar="F", min=1, help="Frames in the VCD. Default: up to 20.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    jobs: options.Jobs = None,
+    allow_code: options.AllowCode = False,
+    json: options.Json = False,
+) -> None:
+    """Emulate a scenario, and score its estimates."""
+    import adc_sim
+    from adc_sim.report.run_summary import print_run
+    from adc_sim.storage.folders import claim_file
+
+    if vcd is None and (vcd_scalar or vcd_frames):
+        raise InputError("--vcd-scalar and --vcd-frames shape a VCD. Add --vcd FILE.")
+    overrides = options.overrides_from(settings)
+    if recording is not None and scenario is None:
+        loaded = adc_sim.fit_scenario(recording, overrides, allow_code=allow_code)
+    else:
+        overrides |= {} if recording is None else {"signal.file": str(recording)}
+        loaded = adc_sim.load(scenario or "paper-adaptive", overrides, allow_code=allow_code)
+    if vcd is not None:
+        claim_file(vcd, overwrite=overwrite)
+    with options.progress_bar("frames") as progress:
+        result = adc_sim.run(loaded, out=out, overwrite=overwrite, jobs=jobs, progress=progress)
+        if vcd is not None:
+            adc_sim.write_vcd(loaded, vcd, frames=vcd_frames, scalar=vcd_scalar, overwrite=True)
+    if json:
+        options.print_json(result.to_dict())
+    else:
+        print_run(result, written=[path for path in (out and out / "report.html", vcd) if path])

@@ -1,0 +1,137 @@
+"""`adc-sim stream` and `adc-sim receive`."""
+
+import sys
+import time
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adc_sim.cli import options
+from adc_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from adc_sim.frames import Frames
+
+_PLACES = "-, a file, tcp://HOST:PORT or a serial device"
+_INTERRUPTED = 130
+
+Baud = Annotated[int | None, typer.Option(metavar="B", min=1, help="A serial port's baud rate.")]
+
+
+def stream(
+    scenario: options.ScenarioName,
+    to: Annotated[str, typer.Option(metavar="TARGET", help=f"Where to: {_PLACES}.")],
+    settings: options.Settings = None,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Send each packet at its simulated time.")
+    ] = False,
+    baud: Baud = None,
+    overwrite: options.Overwrite = False,
+    allow_code: options.AllowCode = False,
+) -> None:
+    """Send a scenario's packets to a receiver."""
+    import adc_sim
+    from adc_sim.report.terminal import print_warnings
+
+    loaded = options.load_scenario(scenario, settings, allow_code)
+    # In a pipeline the receiver's status line has the terminal.
+    with options.progress_bar("frames", shown=to != "-") as progress:
+        sent = adc_sim.stream(
+            loaded, to, realtime=realtime, baud=baud, overwrite=overwrite, progress=progress
+        )
+    print_warnings(sent.warnings, stderr=True)
+    if sent.dropped_packets or sent.lost_packets or (to != "-" and sys.stderr.isatty()):
+        print(
+            "Sent {frames:,} frames in {bytes:,} bytes. The FIFO dropped {dropped_packets:,} "
+            "packets, and the link lost {lost_packets:,}.".format(**asdict(sent)),
+            file=sys.stderr,
+        )
+
+
+def receive(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=f"Where from: {_PLACES}.")],
+    out: options.Out = None,
+    truth: Annotated[
+        str | None, typer.Option(metavar="SCENARIO", help="Score against this scenario's signal.")
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option("--scenario", metavar="SCENARIO", help="Read bare bits that this board made."),
+    ] = None,
+    settings: options.Settings = None,
+    bits: Annotated[
+        str | None,
+        typer.Option(
+            metavar="text|packed|packed-lsb", help="The form of bare bits. Default: guess."
+        ),
+    ] = None,
+    decoder: Annotated[
+        str | None, typer.Option(metavar="l1|l1-fast|bayes", help="Default: the stream's choice.")
+    ] = None,
+    controller: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The custom controller to replay.")
+    ] = None,
+    allow_code: options.AllowCode = False,
+    baud: Baud = None,
+    overwrite: options.Overwrite = False,
+    jobs: options.Jobs = None,
+    json: options.Json = False,
+) -> None:
+    """Decode a stream or a capture, frame by frame."""
+    import adc_sim
+    from adc_sim.report.reception_summary import print_reception
+
+    if settings and not (truth or scenario):
+        raise InputError("--set changes --truth or --scenario. To choose a decoder, use --decoder.")
+    status = _StatusLine("written" if out else "decoded")
+    try:
+        reception = adc_sim.receive(
+            source,
+            out=out,
+            overwrite=overwrite,
+            truth=options.load_scenario(truth, settings, allow_code) if truth else None,
+            scenario=options.load_scenario(scenario, settings, allow_code) if scenario else None,
+            bits=bits,
+            decoder=decoder,
+            controller=controller,
+            allow_code=allow_code,
+            baud=baud,
+            jobs=jobs,
+            on_frames=status.add if sys.stderr.isatty() else None,
+            notify=lambda message: print(message, file=sys.stderr, flush=True),
+        )
+    finally:
+        status.clear()
+    if json:
+        options.print_json(reception.to_dict())
+    else:
+        print_reception(reception, source, out)
+    if reception.interrupted:
+        raise typer.Exit(_INTERRUPTED)
+
+
+class _StatusLine:
+    _REDRAW_S = 0.1
+
+    def __init__(self, verb: str) -> None:
+        self._verb = verb
+        self._statuses: Counter[str] = Counter()
+        self._drawn_s = 0.0
+
+    def add(self, frames: "Frames") -> None:
+        from adc_sim.report.run_summary import statuses_text
+
+        self._statuses.update(frames.status.tolist())
+        if time.monotonic() > self._drawn_s + self._REDRAW_S:
+            self._drawn_s, total = time.monotonic(), self._statuses.total()
+            self._draw(f"{total:,} frames {self._verb}: {statuses_text(self._statuses)}")
+
+    def clear(self) -> None:
+        if self._drawn_s:
+            self._draw("")
+
+    def _draw(self, line: str) -> None:
+        print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""A whole run: device, link and receiver joined, and scored against the truth from outside."""

@@ -1,0 +1,22 @@
+"""Choosing the engine for a scenario."""
+
+from collections.abc import Callable
+
+from adc_sim.hardware.engine import Engine
+from adc_sim.scenario import Scenario
+
+
+def make_engine(scenario: Scenario, respond: Callable[[bytes], bytes] | None = None) -> Engine:
+    """The scenario's device and link. A closed loop is answered by `respond`, or else locally."""
+    if scenario.controller.strategy == "closed-loop":
+        from adc_sim.hardware.closed_loop_engine import ClosedLoopEngine
+        from adc_sim.receiver.responder import LocalResponder
+
+        return ClosedLoopEngine(scenario, respond or LocalResponder())
+    if scenario.engine == "fast":
+        from adc_sim.hardware.fast_engine import FastEngine
+
+        return FastEngine(scenario)
+    from adc_sim.hardware.event_engine import EventEngine
+
+    return EventEngine(scenario)

@@ -1,0 +1,181 @@
+"""The loop's timing as a result, and plain warnings about what went wrong in a run."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from adc_sim.emulation.result import Loop, Result
+from adc_sim.hardware import dac
+from adc_sim.scenario import Scenario
+from adc_sim.scenario.timing import loop_timing
+from adc_sim.scenario.units import format_quantity, picoseconds
+from adc_sim.scenario.unused import unused_keys
+
+_MISMATCH_TOLERANCE = 0.05
+
+
+def describe_loop(scenario: Scenario) -> Loop:
+    timing = loop_timing(scenario)
+    stages_ps = {
+        "comparator": timing.latch_ps,
+        "controller": timing.compute_ps,
+        "bus": timing.write_ps,
+        "settling": timing.settle_ps,
+    }
+    is_written = scenario.controller.strategy != "fixed"
+    return Loop(
+        stages_s={stage: time_ps / 1e12 for stage, time_ps in stages_ps.items()},
+        time_s=timing.loop_ps / 1e12,
+        period_s=timing.period_ps / 1e12,
+        closes=timing.loop_ps <= timing.period_ps or not is_written,
+        highest_sample_rate_hz=1e12 / timing.loop_ps if timing.loop_ps and is_written else None,
+        lag_samples=timing.lag if is_written else 0,
+        write_every=timing.stride,
+    )
+
+
+def warnings_about(result: Result, board: Any) -> tuple[str, ...]:
+    scenario = result.scenario
+    return (
+        *_about_input(result),
+        *unused_keys(scenario),
+        *_about_loop(result),
+        *_about_dac(result, board),
+        *_about_controller(result, board),
+        *_about_link(result, board),
+        *_about_frames(result),
+    )
+
+
+def _share(result: Result, count: str) -> str:
+    return f"{result.counts[count]:,} of {result.payload_bits:,}"
+
+
+def _about_input(result: Result) -> Iterator[str]:
+    scenario, load = result.scenario, result.throughput.converter_load
+    if scenario.recording is not None:
+        yield from (*scenario.recording.notices, *scenario._cautions)
+        if (scenario.frames or 0) > result.frames:
+            yield f"frames = {scenario.frames}, but the recording ends after {result.frames}."
+    if load is not None and load > 1:
+        yield (
+            f"Input arrives {load:.3g} times faster than it is converted, so frames pile up. "
+            "Raise frontend.sample_rate, or lower frontend.alpha."
+        )
+    if clipped := result.counts["clipped_inputs"]:
+        yield f"The front end clipped {clipped:,} input samples. Lower frontend.gain."
+
+
+def _about_loop(result: Result) -> Iterator[str]:
+    loop = result.loop
+    if not loop.closes and loop.highest_sample_rate_hz:
+        slowest = max(loop.stages_s, key=loop.stages_s.__getitem__)
+        effects = [f"lags by {loop.lag_samples} samples"] if loop.lag_samples else []
+        effects += [f"changes every {loop.write_every} samples"] if loop.write_every > 1 else []
+        outcome = f"is stale: it {' and '.join(effects)}" if effects else "may be unsettled"
+        yield (
+            f"The threshold {outcome}. The loop takes {format_quantity(loop.time_s, 's')} "
+            f"({slowest}: {format_quantity(loop.stages_s[slowest], 's')}) and a sample "
+            f"{format_quantity(loop.period_s, 's')}; it closes at up to "
+            f"{format_quantity(loop.highest_sample_rate_hz, 'Hz')}."
+        )
+    if loop.stages_s["controller"] > loop.period_s:
+        yield (
+            "controller.compute_time is longer than a sample, so the controller is taken to be "
+            "pipelined. A single processor would not keep up."
+        )
+    if result.counts["unsettled_thresholds"]:
+        yield (
+            f"The DAC was unsettled, over ½ LSB from its final value, at "
+            f"{_share(result, 'unsettled_thresholds')} strobes. Lower frontend.sample_rate."
+        )
+    if result.counts["missed_decisions"]:
+        yield (
+            f"{_share(result, 'missed_decisions')} decisions missed the latch and came out wrong. "
+            "Raise comparator.latch_time."
+        )
+
+
+def _about_dac(result: Result, board: Any) -> Iterator[str]:
+    scenario, keys = result.scenario, result.scenario.dac
+    if result.counts["saturated_thresholds"]:
+        yield (
+            f"The DAC saturated at ±{format_quantity(scenario.full_scale_v, 'V')} for "
+            f"{_share(result, 'saturated_thresholds')} thresholds. "
+            "Raise dac.full_scale, or lower frontend.gain."
+        )
+    if keys.settling_time and board.dac.settle_ps > picoseconds(keys.settling_time):
+        yield (
+            "dac.settling_time cannot be met: at dac.slew_rate half the range takes "
+            f"{format_quantity(board.dac.settle_ps / 1e12, 's')}, which is used instead."
+        )
+    if keys.bits and (keys.inl or keys.dnl):
+        inl, dnl = dac.peak_errors_lsb(dac.mismatch_table(board.dac))
+        pairs = (keys.inl, inl), (keys.dnl, dnl)
+        if any(a and not math.isclose(a, b, rel_tol=_MISMATCH_TOLERANCE) for a, b in pairs):
+            yield (
+                f"dac.inl and dac.dnl cannot both be met with {keys.bits} bits. "
+                f"The DAC has an INL of {inl:.3g} and a DNL of {dnl:.3g} LSB."
+            )
+
+
+def _about_controller(result: Result, board: Any) -> Iterator[str]:
+    scenario, config, state = result.scenario, board.config, board.state
+    if scenario.controller.strategy in ("adaptive", "closed-loop"):
+        step_v = state.step_level * config.volts_per_level if config.fixed_point else state.step
+        if 0 < step_v < config.volts_per_code:
+            yield (
+                f"The step δ = {format_quantity(step_v, 'V')} is below one LSB of the DAC, "
+                f"{format_quantity(config.volts_per_code, 'V')}. It accumulates, so the DAC moves "
+                "only after several steps."
+            )
+        is_rounded = config.fixed_point and scenario.controller.search == "off"
+        if is_rounded and not math.isclose(step_v, scenario.step_v, rel_tol=0.1):
+            yield (
+                f"In fixed point the step δ becomes {format_quantity(step_v, 'V')}. "
+                "Raise controller.threshold_bits, or match dac.full_scale to the signal."
+            )
+    if result.settling and result.settling.samples is None:
+        yield "The threshold never settled after the amplitude step. Raise controller.step."
+    if result.settling and scenario.controller.reset_each_frame:
+        yield "controller.reset_each_frame is true, so each frame must follow the step anew."
+    if result.counts["missed_replies"]:
+        yield (
+            f"{result.counts['missed_replies']:,} replies were late or lost, so the device used "
+            "its own controller for those blocks."
+        )
+
+
+def _about_link(result: Result, board: Any) -> Iterator[str]:
+    throughput, counts = result.throughput, result.counts
+    if (throughput.link_load or 0) > 1:
+        yield (
+            f"The link is overloaded: the stream needs "
+            f"{format_quantity(throughput.baud_needed, 'Bd')}, {throughput.link_load:.3g} times "
+            "link.baud."
+        )
+    if counts["dropped_packets"]:
+        yield f"FIFO overflow: {counts['dropped_packets']:,} packets were dropped."
+    if board.fifo.waited_ps:
+        waited = format_quantity(board.fifo.waited_ps / 1e12, "s")
+        yield f"The FIFO was full, and the converter waited for it for {waited} in all."
+    if counts["lost_packets"] or counts["bad_packets"]:
+        yield (
+            f"The link lost {counts['lost_packets']:,} packets, and the receiver rejected "
+            f"{counts['bad_packets']:,}."
+        )
+    if (throughput.decoder_load or 0) > 1:
+        yield (
+            f"The decoder is overloaded: receiver.decode_time is {throughput.decoder_load:.3g} "
+            "times the time between frames."
+        )
+
+
+def _about_frames(result: Result) -> Iterator[str]:
+    if result.failed_frames:
+        yield (
+            f"{result.failed_frames:,} of {result.frames:,} frames failed, were lost or were "
+            "dropped. They count in the MSE, with an estimate of zero."
+        )
+    if soft := result.statuses.get("soft"):
+        yield f"In {soft:,} frames no signal fits all the bits, so the soft-margin form was solved."

@@ -1,0 +1,89 @@
+"""The account of a run's bits, time and energy, kept from the device's side."""
+
+from typing import Any
+
+from adc_sim.emulation.result import Throughput
+from adc_sim.hardware import link
+from adc_sim.hardware.engine import Engine, Output
+
+PURPOSES = ("payload", "calibration", "headers", "checkpoints", "descriptors", "line_coding")
+
+
+class Ledger:
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._scenario = engine, engine.scenario
+        self._bits = dict.fromkeys(PURPOSES, 0)
+        self._converting_ps = self._end_ps = self._lost_packets = 0
+        self._start_ps: int | None = None
+
+    def add(self, output: Output) -> None:
+        sent, frames = output.packets, output.frames
+        is_data = sent["samples"] > 0
+        samples, searching, preamble, body = (
+            int(sent[name].sum()) for name in ("samples", "searching", "preamble", "body")
+        )
+        on_wire = link.wire_bits(self._engine.board.uplink, sent["size"].copy())
+        self._bits["payload"] += samples - searching
+        self._bits["calibration"] += searching
+        self._bits["headers"] += 8 * (body - preamble) - samples
+        self._bits["checkpoints"] += 8 * preamble
+        self._bits["descriptors"] += int(on_wire[~is_data].sum())
+        self._bits["line_coding"] += int(on_wire[is_data].sum()) - 8 * body
+        self._lost_packets += int(sent["lost"].sum())
+        if len(frames):
+            self._converting_ps += int((frames["ready_ps"] - frames["start_ps"]).sum())
+            self._end_ps = int(frames["ready_ps"][-1])
+            if self._start_ps is None:
+                self._start_ps = int(frames["start_ps"][0])
+
+    def fields(self) -> dict[str, Any]:
+        scenario, board = self._scenario, self._engine.board
+        bits = self._bits | {"feedback": self._engine.feedback_bits}
+        payload_bits = scenario.frame_count * scenario.m
+        return {
+            "p_plus": int(board.plus) / payload_bits,
+            "payload_bits": payload_bits,
+            "wire_bits": sum(bits.values()),
+            "bits_by_purpose": bits,
+            "throughput": self._throughput(),
+            "energy_per_frame_j": self._energy_per_frame_j(sum(bits.values())),
+        }
+
+    def counts(self) -> dict[str, int]:
+        board = self._engine.board
+        return {
+            "clipped_inputs": int(board.frontend.clipped),
+            "missed_decisions": int(board.comparator.missed),
+            "saturated_thresholds": int(board.saturated),
+            "unsettled_thresholds": int(board.dac.unsettled),
+            "dropped_packets": int(board.fifo.dropped),
+            "lost_packets": self._lost_packets,
+            "missed_replies": self._engine.missed_replies,
+        }
+
+    def _throughput(self) -> Throughput:
+        scenario, board = self._scenario, self._engine.board
+        fifo, uplink, frames = board.fifo, board.uplink, scenario.frame_count
+        converting_s = self._converting_ps / frames / 1e12
+        input_s = float(board.clock.input_frame_ps) / 1e12
+        period_s = max(converting_s, input_s)
+        dropped_bytes = int(fifo.dropped_bytes + fifo.dropped * uplink.overhead_bytes)
+        offered_bits = sum(self._bits.values()) + dropped_bytes * int(uplink.bits_per_byte)
+        baud_needed = offered_bits / frames / period_s
+        return Throughput(
+            frame_period_s=period_s,
+            baud_needed=baud_needed,
+            converter_load=converting_s / input_s if input_s else None,
+            link_load=baud_needed / scenario.link.baud if scenario.link.baud else None,
+            decoder_load=scenario.receiver.decode_time / period_s or None,
+            fifo_peak_bytes=int(fifo.peak),
+        )
+
+    def _energy_per_frame_j(self, wire_bits: int) -> float | None:
+        """The parts stay powered all the time, also while they wait for input or for the link."""
+        scenario, frames = self._scenario, self._scenario.frame_count
+        parts = scenario.frontend, scenario.comparator, scenario.dac, scenario.controller
+        running_ps = self._end_ps - (self._start_ps or 0)
+        period_s = max(running_ps / frames, float(self._engine.board.clock.input_frame_ps)) / 1e12
+        supply_j = sum(part.power for part in parts) * period_s
+        return supply_j + scenario.link.energy_per_bit * wire_bits / frames or None

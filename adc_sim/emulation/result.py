@@ -1,0 +1,118 @@
+"""What a run reports. docs/results.md defines each figure. A figure that has no value is None."""
+
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.frames import Frames
+from adc_sim.intervals import Interval
+from adc_sim.scenario import Scenario
+from adc_sim.storage.result_folder import provenance
+
+
+@dataclass(frozen=True)
+class Theory:
+    """`includes` and `excludes` name the scenario's effects that the target knows, or not."""
+
+    mse_db: float | None = None
+    finite_frame_mse_db: float | None = None
+    includes: tuple[str, ...] = ()
+    excludes: tuple[str, ...] = ()
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    mean_s: float
+    median_s: float
+    p99_s: float
+    worst_s: float
+
+
+@dataclass(frozen=True)
+class Loop:
+    """The time from a strobe to a settled threshold, and what it means at this sample rate."""
+
+    stages_s: dict[str, float]
+    time_s: float
+    period_s: float
+    closes: bool
+    highest_sample_rate_hz: float | None
+    lag_samples: int
+    write_every: int
+
+
+@dataclass(frozen=True)
+class Throughput:
+    """A load above 1 means that the stage cannot keep up with the frames."""
+
+    frame_period_s: float
+    baud_needed: float
+    converter_load: float | None
+    link_load: float | None
+    decoder_load: float | None
+    fifo_peak_bytes: int
+
+
+@dataclass(frozen=True)
+class Settling:
+    samples: int | None
+    time_s: float | None
+
+
+@dataclass(frozen=True)
+class Input:
+    channel: str
+    rate_hz: float | None
+    unit: str | None
+    samples: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The fields are those of `run --json`, but for the last two.
+
+    `frame_mse` is each frame's MSE, for paired comparisons. `traces` holds every frame's arrays if
+    they were asked for.
+    """
+
+    frames: int
+    failed_frames: int
+    statuses: dict[str, int]
+    mse_db: float | None
+    mse_interval_db: Interval | None
+    median_mse_db: float | None
+    snr_db: float | None
+    directional_mse_db: float | None
+    p_plus: float
+    theory_mse_db: float | None
+    theory: Theory
+    payload_bits: int
+    wire_bits: int
+    bits_by_purpose: dict[str, int]
+    latency_s: float | None
+    latency: dict[str, Spread]
+    loop: Loop
+    throughput: Throughput
+    counts: dict[str, int]
+    energy_per_frame_j: float | None
+    settling: Settling | None
+    input: Input | None
+    chosen: dict[str, str]
+    warnings: tuple[str, ...]
+    scenario: Scenario = field(repr=False)
+    frame_mse: NDArray[np.float64] = field(repr=False, compare=False)
+    traces: Frames | None = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of result.json."""
+        plain = {each.name: _plain(getattr(self, each.name)) for each in fields(self) if each.repr}
+        return provenance() | plain | {"scenario": self.scenario.model_dump()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items()}
+    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value

@@ -1,0 +1,45 @@
+"""Decibels, and 95% confidence intervals on them."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Interval = tuple[float, float]
+
+_DB_PER_NEPER = 10 / math.log(10)
+
+
+def decibels(power: float) -> float | None:
+    """10·log₁₀, or None where that is not a finite number."""
+    return 10 * math.log10(power) if 0 < power < math.inf else None
+
+
+def interval_db(errors: NDArray[np.float64]) -> Interval | None:
+    """The interval for the mean of frames' MSEs, in dB. None for fewer than two frames."""
+    mean = float(errors.mean())
+    if len(errors) < 2 or (centre := decibels(mean)) is None:
+        return None
+    return _around(centre, errors / mean)
+
+
+def difference_db(
+    errors: NDArray[np.float64], reference: NDArray[np.float64]
+) -> tuple[float, Interval | None]:
+    """How many dB the mean of `errors` is above that of `reference`, on paired frames."""
+    means = float(errors.mean()), float(reference.mean())
+    if not all(means):
+        return 0.0 if means[0] == means[1] else math.copysign(math.inf, means[0] - means[1]), None
+    centre = 10 * math.log10(means[0] / means[1])
+    if len(errors) < 2:
+        return centre, None
+    return centre, _around(centre, errors / means[0] - reference / means[1])
+
+
+def _around(centre_db: float, relative: NDArray[np.float64]) -> Interval:
+    """Student's t on the logarithm of the mean, by the delta method."""
+    from scipy.special import stdtrit
+
+    count = len(relative)
+    half_width = stdtrit(count - 1, 0.975) * relative.std(ddof=1) / math.sqrt(count) * _DB_PER_NEPER
+    return centre_db - float(half_width), centre_db + float(half_width)

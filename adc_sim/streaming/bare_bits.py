@@ -1,0 +1,81 @@
+"""A board's bits with no framing. The scenario stands in for the descriptor."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.errors import InputError, suggest
+from adc_sim.receiver.framing import read_announcement
+from adc_sim.receiver.replay import Measurements, run_controller
+from firmware_model import controller
+from firmware_model.descriptor import Descriptor
+
+FORMATS = ("text", "packed", "packed-lsb")
+_HEAD_BYTES = 64
+# Separators, and what UTF-16 and byte-order marks add to ASCII.
+_IGNORED = b" \t\r\n,;\0\xef\xbb\xbf\xff\xfe"
+_TEXT = re.compile(rb"[\t\n\r -~]")
+
+
+def read_bits(chunks: Iterable[bytes], bit_format: str | None) -> Iterator[NDArray[np.uint8]]:
+    """Arrays of 0 and 1. With no `bit_format`, the first bytes tell text from packed bits."""
+    if bit_format not in (None, *FORMATS):
+        raise InputError(f"--bits {bit_format}: unknown. {suggest(str(bit_format), FORMATS)}")
+    chunks, head = iter(chunks), b""
+    while len(head) < 4 * _HEAD_BYTES and (chunk := next(chunks, b"")):
+        head += chunk
+    if any(read_announcement(run) for run in head.split(b"\0")[:3]):
+        raise InputError(
+            "This is a framed capture, which needs no --scenario. Use --truth to score."
+        )
+    line = 1
+    bit_format = bit_format or _guess_format(head)
+    for chunk in chain([head], chunks):
+        if bit_format != "text":
+            order: Literal["little", "big"] = "little" if bit_format == "packed-lsb" else "big"
+            yield np.unpackbits(np.frombuffer(chunk, np.uint8), bitorder=order)
+            continue
+        if stray := re.search(b"[^01" + re.escape(_IGNORED) + b"]", chunk):
+            line += chunk.count(b"\n", 0, stray.start())
+            raise InputError(
+                f"Line {line} of the bit dump has {stray[0].decode('latin-1')!r}, and text may "
+                "hold only 0, 1 and separators. Correct it, or pass --bits packed."
+            )
+        line += chunk.count(b"\n")
+        yield np.frombuffer(chunk.translate(None, _IGNORED), np.uint8) - ord("0")
+
+
+def _guess_format(head: bytes) -> str:
+    visible = head.translate(None, b"\0")[: _HEAD_BYTES * 4].lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return "text" if visible and len(_TEXT.findall(visible)) >= 0.95 * len(visible) else "packed"
+
+
+class BareFrames:
+    """Cuts bits into frames and replays the controller from power-up. It can detect no error."""
+
+    def __init__(self, descriptor: Descriptor, config: object) -> None:
+        self._descriptor, self._config = descriptor, config
+        self._state, self._rest = controller.new_state(), np.zeros(0, np.uint8)
+        controller.power_up(config, self._state)
+
+    def feed(self, bits: NDArray[np.uint8]) -> Iterator[tuple[int, Measurements]]:
+        bits, m = np.concatenate([self._rest, bits]), self._descriptor.m
+        whole = len(bits) // m * m
+        self._rest = bits[whole:]
+        return (self._replay(frame) for frame in bits[:whole].reshape(-1, m))
+
+    def close(self) -> Iterator[tuple[int, Measurements]]:
+        """A last, partial frame. Fewer than 8 bits are taken for the padding of a byte."""
+        if len(self._rest) >= 8:
+            yield self._replay(self._rest)
+
+    def _replay(self, ones: NDArray[np.uint8]) -> tuple[int, Measurements]:
+        m, frame = self._descriptor.m, int(self._state.frame)
+        bits, thresholds = np.zeros(m, np.int8), np.full(m, np.nan)
+        bits[: len(ones)] = 2 * ones.astype(np.int8) - 1
+        run_controller(self._config, self._state, bits, 0, len(ones), np.empty(m), thresholds)
+        return frame, Measurements(bits, thresholds, 0.0, self._descriptor.n)

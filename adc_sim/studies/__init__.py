@@ -1,0 +1,1 @@
+"""Studies made of many runs: sweeps, budgets, error budgets and the paper's figures."""

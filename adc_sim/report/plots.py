@@ -1,0 +1,88 @@
+"""The house style of every plot. Nothing here touches pyplot or Matplotlib's global settings."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from adc_sim.storage.folders import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, RED, GREEN, PURPLE, AMBER, SKY = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)
+COLOURS = (BLUE, RED, GREEN, PURPLE, AMBER, SKY)
+INK, GREY, FAINT = "#1c2530", "#66707c", "#e3e7ec"
+
+_DOTS_PER_INCH = 150
+
+
+def make_figure(
+    rows: int = 1, columns: int = 1, *, width: float = 8, height: float = 3.6, **grid: Any
+) -> tuple["Figure", list["Axes"]]:
+    """A figure of that size in inches, and its axes row by row. `grid` goes to `subplots`."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained", facecolor="white")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
+    for axes in panels:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.set_axisbelow(True)
+        axes.grid(color=FAINT, linewidth=0.7)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(GREY)
+        axes.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=9)
+    return figure, panels
+
+
+def label(axes: "Axes", *, x: str = "", y: str = "", title: str = "") -> None:
+    axes.set_xlabel(x, color=INK, fontsize=10)
+    axes.set_ylabel(y, color=INK, fontsize=10)
+    axes.set_title(title, color=INK, fontsize=10.5, fontweight="bold", loc="left")
+
+
+def legend(axes: "Axes", **options: Any) -> None:
+    """A legend, if anything has a label."""
+    if "handles" in options or axes.get_legend_handles_labels()[0]:
+        style = {"fontsize": 8.5, "labelcolor": INK, "edgecolor": "none", "framealpha": 0.85}
+        axes.legend(**style | options)
+
+
+def png_bytes(figure: "Figure") -> bytes:
+    """The picture. All text is drawn as it stands: a user's "$" starts no formula."""
+    from matplotlib.text import Text
+    from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), LogFormatter):  # it writes formulas
+                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            if isinstance(axis.get_minor_formatter(), LogFormatter):
+                axis.set_minor_formatter(NullFormatter())
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # drawn as a box
+        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def save_png(figure: "Figure", path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(png_bytes(figure))
+
+
+def inline_image(figure: "Figure") -> str:
+    """The picture as the `src` of an <img>."""
+    return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()

@@ -9,32 +9,54 @@ from adc_sim.receiver.decoders.result import Floats
 from firmware_model.jit import kernel
 
 Indices = NDArray[np.int64]
+# A large frame's time goes into reading its matrix. The rounding lies 140 dB below the signal.
+Matrix = NDArray[np.float32]
+
+_NEGLIGIBLE = 1e-3  # of the mean row's curvature
 
 # Sums may be reordered so that they vectorize. NaN and infinity must still show a divergence.
 _vectorized = kernel(fastmath={"reassoc", "contract"})
 
 
 @_vectorized
-def project(phi: Floats, rows: Indices, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """(Φ @ mean, Φ² @ variance), for Φ = phi[rows]."""
+def project(
+    phi: Matrix, rows: Indices, mean: Floats, variance: Floats, coupled: Indices, columns: Floats
+) -> tuple[Floats, Floats]:
+    """(Φ @ mean, Φ² @ variance) for Φ = phi[rows], without the `coupled` samples.
+
+    Their columns are copied to the start of the rows of `columns`, while they are in the cache.
+    """
+    short_mean, short_variance = mean.astype(np.float32), variance.astype(np.float32)
+    for j in coupled:
+        short_mean[j] = short_variance[j] = 0
     means, variances = np.empty(len(rows)), np.empty(len(rows))
     for i in range(len(rows)):
-        row, first, second = phi[rows[i]], 0.0, 0.0
+        row, first, second = phi[rows[i]], np.float32(0), np.float32(0)
         for j in range(len(row)):
-            first += row[j] * mean[j]
-            second += row[j] * row[j] * variance[j]
+            first += row[j] * short_mean[j]
+            second += row[j] * row[j] * short_variance[j]
         means[i], variances[i] = first, second
+        for k in range(len(coupled)):
+            columns[k, i] = row[coupled[k]]
     return means, variances
 
 
 @_vectorized
 def back_project(
-    phi: Floats, rows: Indices, slope: Floats, curvature: Floats
+    phi: Matrix, rows: Indices, slope: Floats, curvature: Floats
 ) -> tuple[Floats, Floats]:
-    """(slope @ Φ, curvature @ Φ²), for Φ = phi[rows]."""
+    """(slope @ Φ, curvature @ Φ²) for Φ = phi[rows], without the rows that add next to nothing.
+
+    Those are the bits that were a foregone conclusion, which in an open loop is most of them.
+    """
     slopes, curvatures = np.zeros(phi.shape[1]), np.zeros(phi.shape[1])
+    total = 0.0
+    for value in curvature:
+        total += value
     for i in range(len(rows)):
         row, first, second = phi[rows[i]], slope[i], curvature[i]
+        if first * first + second < _NEGLIGIBLE * total / len(rows):
+            continue
         for j in range(len(row)):
             slopes[j] += row[j] * first
             curvatures[j] += row[j] * row[j] * second

@@ -15,8 +15,9 @@ from firmware_model.jit import kernel
 # Imagined observations, which hold the learning steady while the bits say little.
 _IMAGINED_NONZEROS, _IMAGINED_SAMPLES = 1.0, 5.0
 _IMAGINED_FLIPS, _IMAGINED_BITS = 0.2, 50.0
-# The noise and the floor have the prior v^_SHAPE · exp(−_RATE·v/power): small, but never zero.
-_SHAPE, _RATE = 0.15, 20.0
+# The priors of the noise and of the floor, as (rise, knee) in v^rise / (v + knee·power): never
+# zero and probably small, with a tail that lets the bits prove otherwise.
+NOISE_PRIOR, FLOOR_PRIOR = (0.1, 0.1), (0.05, 0.01)
 # Below this share of the power, a variance is lost in rounding.
 _LEAST_VARIANCE = 1e-14
 
@@ -87,13 +88,16 @@ def learn_flips(flipped: float, m: int) -> float:
 
 
 @kernel
-def learn_variance(value: float, gradients: Floats, power: float, step: float) -> float:
+def learn_variance(
+    value: float, gradients: Floats, prior: tuple[float, float], power: float, step: float
+) -> float:
     """The noise or the floor after `step` of a Newton step on its log posterior.
 
     `gradients` holds each observation's ∂ log P / ∂ value. Their squares stand for the curvature.
     Expectation-maximization has the same fixed point, but takes hundreds of steps to reach it.
     """
-    slope, curvature = _SHAPE / value - _RATE / power, _SHAPE / (value * value) + 1 / power**2
+    rise, fall = 1 / value, 1 / (value + prior[1] * power)
+    slope, curvature = prior[0] * rise - fall, prior[0] * rise * rise + fall * fall
     for gradient in gradients:
         slope += gradient
         curvature += gradient * gradient

@@ -5,19 +5,19 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from adc_sim.receiver.decoders.inference.algebra import Indices
+from adc_sim.receiver.decoders.inference.algebra import Indices, Matrix
 from adc_sim.receiver.decoders.inference.model import FIRST_GUESS, Model
 from adc_sim.receiver.decoders.inference.propagation import Messages, sweep
 from adc_sim.receiver.decoders.result import Floats
 from firmware_model.jit import kernel
 
 _COUPLED_SAMPLES = 24
-_SWEEPS_PER_STAGE, _MOST_STAGES = 3, 32
+_SWEEPS_PER_STAGE, _MOST_STAGES, _FEWEST_OF_A_SIGN = 4, 32, 12
 _FEWEST_SWEEPS = 5
 # Steps shrink once the sweeps have had time to settle, which breaks most cycles.
 _STEP, _LEAST_STEP, _PATIENCE = 0.7, 0.15, 25
-# Limits on the gap that `sweep` returns: where to stop, and where the result is no fixed point.
-_SETTLED_GAP, _WIDEST_GAP = 1e-3, 0.25
+# Limits on the gap that `sweep` returns: done, nearly done, and no fixed point at all.
+_SETTLED_GAP, _NARROW_GAP, _WIDEST_GAP = 2e-4, 1e-2, 0.25
 # How much worse than a coin, in nats over the frame, the posterior may predict its own bits.
 _WORST_SURPRISE = 20.0
 
@@ -30,7 +30,8 @@ class Posterior:
 
     def __init__(self, phi: Floats, scale: float) -> None:
         row_length = math.sqrt(np.einsum("ij,ij", phi, phi) / len(phi)) or 1.0
-        self._phi = np.divide(phi, row_length, order="C")
+        self._phi: Matrix = np.empty(phi.shape, np.float32)
+        np.multiply(phi, 1 / row_length, out=self._phi)
         self._input_unit, self._sample_unit = scale, scale / row_length
         self._messages = Messages.blank(*phi.shape)
         self._count = 0
@@ -40,15 +41,10 @@ class Posterior:
     def update(
         self, rows: Indices, bits: NDArray[np.int8], thresholds: Floats, *, sweeps: int
     ) -> None:
-        """Take in all the bits so far, oldest first, and refine by at most `sweeps` sweeps.
-
-        New bits enter in stages. A closed loop's late thresholds lie so near the signal that their
-        bits look like noise to anyone who has not yet learned from the early ones.
-        """
+        """Take in all the bits so far, oldest first, and refine by at most `sweeps` sweeps."""
         rows, signs = np.array(rows, dtype=np.int64), bits.astype(np.float64)
         levels, total = thresholds / self._input_unit, len(rows)
-        stage = max(math.ceil(self._phi.shape[1] / 4), math.ceil(total / _MOST_STAGES))
-        for count in [*range(self._count + stage, total, stage), total]:
+        for count in [*self._stages(signs, levels), total]:
             self.model, self._gap, log_probability = _settle(
                 self._phi,
                 rows[:count],
@@ -87,6 +83,19 @@ class Posterior:
         mean = phi @ self._messages.estimate
         return mean * self._input_unit, np.sqrt(variance) * self._input_unit
 
+    def _stages(self, bits: Floats, thresholds: Floats) -> list[int]:
+        """The counts of bits to learn from on the way to all of them.
+
+        A closed loop's late thresholds lie so near the input that their bits look like noise until
+        the early ones have been learned from. Thresholds of one sign cannot be following the input.
+        """
+        if not _has_both_signs(thresholds):
+            return []
+        stride = math.ceil(max(self._phi.shape[1] / 8, len(bits) / _MOST_STAGES))
+        counts = range(self._count + stride, len(bits), stride)
+        # Bits of one sign would teach that the signal is tiny, and that the other sign is a flip.
+        return [count for count in counts if _has_both_signs(bits[:count])]
+
 
 def rms(values: Floats) -> float:
     """The root mean square, without overflow or underflow; 0 if there are no values."""
@@ -94,9 +103,13 @@ def rms(values: Floats) -> float:
     return peak and peak * math.sqrt(np.mean(np.square(values / peak)))
 
 
+def _has_both_signs(values: Floats) -> bool:
+    return bool(min(np.sum(values > 0), np.sum(values < 0)) >= _FEWEST_OF_A_SIGN)
+
+
 @kernel
 def _settle(
-    phi: Floats,
+    phi: Matrix,
     rows: Indices,
     bits: Floats,
     thresholds: Floats,
@@ -105,13 +118,15 @@ def _settle(
     sweeps: int,
 ) -> tuple[Model, float, float]:
     step, gap, log_probability = _STEP, math.inf, 0.0
+    coupled = _largest(messages.variance, _COUPLED_SAMPLES)
     for done in range(1, sweeps + 1):
-        coupled = _largest(messages.variance, _COUPLED_SAMPLES)
         model, gap, log_probability = sweep(
             phi, rows, bits, thresholds, messages, model, coupled, step
         )
         if not math.isfinite(gap) or (done >= _FEWEST_SWEEPS and gap < _SETTLED_GAP):
             break
+        if gap > _NARROW_GAP:  # Nearer the end, samples that swap in and out would cause a cycle.
+            coupled = _largest(messages.variance, _COUPLED_SAMPLES)
         if done >= _PATIENCE:
             step = max(0.97 * step, _LEAST_STEP)
     return model, gap, log_probability

@@ -15,11 +15,14 @@ import numpy as np
 
 from adc_sim.receiver.decoders.inference.algebra import (
     Indices,
+    Matrix,
     back_project,
     gaussian_marginals,
     project,
 )
 from adc_sim.receiver.decoders.inference.model import (
+    FLOOR_PRIOR,
+    NOISE_PRIOR,
     Model,
     learn_flips,
     learn_sparsity,
@@ -56,7 +59,7 @@ class Messages(NamedTuple):
 
 @kernel
 def sweep(
-    phi: Floats,
+    phi: Matrix,
     rows: Indices,
     bits: Floats,
     thresholds: Floats,
@@ -81,24 +84,18 @@ def sweep(
 
 @kernel
 def _find_cavities(
-    phi: Floats, rows: Indices, messages: Messages, model: Model, coupled: Indices, step: float
+    phi: Matrix, rows: Indices, messages: Messages, model: Model, coupled: Indices, step: float
 ) -> tuple[Floats, Floats]:
     """Store the samples' cavities, and return the mean and the variance of each bit's."""
     m, size = len(rows), len(coupled)
-    loose_mean, loose_variance = messages.mean.copy(), messages.variance.copy()
-    for j in coupled:
-        loose_mean[j] = loose_variance[j] = 0.0
-    offset, blur = project(phi, rows, loose_mean, loose_variance)
-
     # The sites that bear on the coupled samples: first the bits', then the samples' own.
     basis, precision, shift = np.zeros((size, m + size)), np.empty(m + size), np.empty(m + size)
+    offset, blur = project(phi, rows, messages.mean, messages.variance, coupled, basis)
     for i, row in enumerate(rows):
         offset[i] -= blur[i] * messages.residual[row]
         dilution = 1 + messages.bit_precision[row] * blur[i]
         precision[i] = messages.bit_precision[row] / dilution
         shift[i] = messages.bit_shift[row] / dilution - precision[i] * offset[i]
-        for k, j in enumerate(coupled):
-            basis[k, i] = phi[row, j]
     for k, j in enumerate(coupled):
         basis[k, m + k] = 1.0
         cavity = messages.cavity_precision[j]
@@ -151,7 +148,7 @@ def _refit_bits(
         shift = (bits[i] * slope + curvature * mean[i]) / shrinkage
         messages.bit_precision[row] += step * (curvature / shrinkage - messages.bit_precision[row])
         messages.bit_shift[row] += step * (shift - messages.bit_shift[row])
-    noise = learn_variance(model.noise, gradients, model.power, step * step)
+    noise = learn_variance(model.noise, gradients, NOISE_PRIOR, model.power, step * step)
     return noise, learn_flips(flipped_bits, len(rows)), log_probability
 
 
@@ -176,5 +173,5 @@ def _refit_samples(
         messages.mean[j] += step * (mean - messages.mean[j])
         messages.variance[j] += step * (variance - messages.variance[j])
     density, slab_variance = learn_sparsity(nonzeros, sparse_energy, n, model)
-    floor = learn_variance(model.floor, gradients, model.power, step * step)
+    floor = learn_variance(model.floor, gradients, FLOOR_PRIOR, model.power, step * step)
     return density, slab_variance, floor, energy / n, gap / uncertainty

@@ -31,7 +31,9 @@ def load(
     """
     path = files.find(name_or_path)
     given = anchored(files.read_tables(path), path.parent) | anchored(overrides or {}, Path.cwd())
-    return resolve(given, name=path.stem, allow_code=allow_code)
+    scenario = resolve(given, name=path.stem, allow_code=allow_code)
+    scenario._folder = path.parent
+    return scenario
 
 
 def anchored(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -58,11 +60,12 @@ def resolve(
             "Upgrade adc-sim."
         )
     for key, value in given.items():
-        _check_known(key, value)
+        check_known(key, value)
     scenario = _validate(given)
     if from_parts := presets.preset_keys(scenario):
         scenario = _validate(from_parts | given)
     scenario._name, scenario._given, scenario._allow_code = name, given, allow_code
+    scenario._folder = parent._folder if parent else Path.cwd()
     rules.check_sizes(scenario)
     _attach_recording(scenario, parent)
     _attach_code(scenario, parent)
@@ -70,7 +73,7 @@ def resolve(
     return scenario
 
 
-def _check_known(key: str, value: Any) -> None:
+def check_known(key: str, value: Any) -> None:
     if key in KEYS:
         return
     section, _, name = key.rpartition(".")

@@ -45,6 +45,7 @@ class Scenario(Section):
     sweep: dict[str, Any] = Field({}, description="A table of keys and values for `adc-sim sweep`.")
 
     _name: str = PrivateAttr("scenario")
+    _folder: Path = PrivateAttr(default_factory=Path)  # where paths in [sweep] start from
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
     _allow_code: bool = PrivateAttr(False)
     _recording: "Recording | None" = PrivateAttr(None)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adc_sim.cli import run, scenarios, streams, theory
+from adc_sim.cli import budget, explain, paper, run, scenarios, streams, sweep, theory
 from adc_sim.errors import InputError
 from adc_sim.version import __version__
 
@@ -21,8 +21,12 @@ app = typer.Typer(
 for command in (
     run.run,
     theory.theory,
+    explain.explain,
+    budget.budget,
     streams.stream,
     streams.receive,
+    sweep.sweep,
+    paper.paper,
     scenarios.scenarios,
     scenarios.parts,
     scenarios.init,

@@ -1,0 +1,53 @@
+"""`adc-sim budget`."""
+
+from typing import Annotated
+
+import typer
+
+from adc_sim.cli import options
+
+
+def budget(
+    scenario: options.ScenarioName,
+    target_mse_db: Annotated[
+        str | None, typer.Option(metavar="D", help="The highest MSE, in dB.")
+    ] = None,
+    target_snr_db: Annotated[
+        str | None, typer.Option(metavar="D", help="The lowest SNR, in dB.")
+    ] = None,
+    max_latency: Annotated[
+        str | None, typer.Option(metavar="T", help="The most for the worst frame, such as 5ms.")
+    ] = None,
+    max_baud: Annotated[
+        str | None, typer.Option(metavar="B", help="The most that the stream may need.")
+    ] = None,
+    settings: options.Settings = None,
+    jobs: options.Jobs = None,
+    allow_code: options.AllowCode = False,
+    json: options.Json = False,
+) -> None:
+    """Find the fewest bits a frame that meet a target.
+
+    It shows their cost in wire bits and latency, and what other converters do with as many. With
+    no target it takes the scenario's own bits. The study chooses how many frames to run, unless
+    you add --set frames=F.
+    """
+    import adc_sim
+    from adc_sim.report.budget_summary import print_budget
+
+    loaded = options.load_scenario(scenario, settings, allow_code)
+    with options.progress_bar("runs") as progress:
+        answer = adc_sim.budget(
+            loaded,
+            target_mse_db=target_mse_db,
+            target_snr_db=target_snr_db,
+            max_latency=max_latency,
+            max_baud=max_baud,
+            frames=loaded.frame_count if "frames" in options.overrides_from(settings) else None,
+            jobs=jobs,
+            progress=progress,
+        )
+    if json:
+        options.print_json(answer.to_dict())
+    else:
+        print_budget(answer)

@@ -1,0 +1,95 @@
+"""An error budget in words."""
+
+from collections.abc import Iterator, Sequence
+
+from adc_sim.emulation.result import Loop
+from adc_sim.report.run_summary import Rows, db_text
+from adc_sim.report.terminal import print_summary, print_table, print_warnings
+from adc_sim.scenario.units import format_quantity
+from adc_sim.studies.explain import Cost, Explanation
+
+
+def print_explanation(answer: Explanation) -> None:
+    scenario = answer.scenario
+    print_summary(
+        f"{scenario.name}: {answer.frames:,} paired frames of {scenario.signal.n} samples, "
+        f"{scenario.m} bits each",
+        [*_loop_rows(answer.loop), *_verdict_rows(answer)],
+    )
+    if answer.impairments:
+        rows = [
+            (each.name, *_cells(each.alone), *_cells(each.removal)) for each in answer.impairments
+        ]
+        rows += [
+            ("interaction", *_cells(answer.interaction), "", ""),
+            ("total", *_cells(answer.total), "", ""),
+        ]
+        print()
+        print_table(
+            "Cost in dB, with 95% intervals",
+            ("Impairment", "Alone", "", "Gain if removed", ""),
+            rows,
+            align="lrlrl",
+        )
+    print_notes([*_dependencies(answer), *answer.notes], answer.warnings)
+
+
+def print_notes(notes: Sequence[str], warnings: Sequence[str]) -> None:
+    if notes:
+        print_summary("Notes", [("-", note) for note in notes])
+    print_warnings(warnings)
+
+
+def _loop_rows(loop: Loop) -> Rows:
+    if loop.highest_sample_rate_hz is None:
+        return
+    rate = format_quantity(1 / loop.period_s, "S/s")
+    highest = format_quantity(loop.highest_sample_rate_hz, "S/s")
+    verdict = "closes" if loop.closes else "does not close"
+    yield "Loop", f"{verdict} at {rate}; the highest rate that closes is {highest}"
+    stages = (
+        f"{name} {format_quantity(time, 's')}" for name, time in loop.stages_s.items() if time
+    )
+    yield "", f"{format_quantity(loop.time_s, 's')} = {' + '.join(stages)}"
+    if not loop.closes:
+        yield "", "the converter still runs, on late thresholds; their cost is counted below"
+
+
+def _verdict_rows(answer: Explanation) -> Rows:
+    interval = answer.mse_interval_db
+    spread = f"  (95% interval {interval[0]:.2f} to {interval[1]:.2f})" if interval else ""
+    yield "MSE", db_text(answer.mse_db) + spread
+    if not answer.impairments:
+        yield "Cost", "none: the hardware is ideal. Add an impairment, as in --set dac.bits=6."
+        return
+    yield "Ideal hardware", db_text(answer.ideal_mse_db)
+    total = answer.total
+    doubt = ", which these frames cannot tell from zero" if _is_doubtful(total) else ""
+    yield "Cost", db_text(total.db) + doubt
+    causes = [
+        f"{each.name} ({db_text(each.alone.db)})"
+        for each in answer.impairments
+        if each.alone.db > 0 and not each.alone.includes_zero
+    ]
+    yield "Largest causes", ", ".join(causes[:3]) or "none has a certain cost on its own"
+
+
+def _is_doubtful(cost: Cost) -> bool:
+    return cost.includes_zero and cost.interval_db != (0, 0)
+
+
+def _cells(cost: Cost) -> tuple[str, str]:
+    if cost.interval_db is None:
+        return f"{cost.db:+.2f}", "no interval"
+    if not _is_doubtful(cost) and cost.includes_zero:
+        return "0.00", "no effect"
+    half_width = cost.interval_db[1] - cost.db
+    return f"{cost.db:+z.2f}", f"± {half_width:.2f}{' includes 0' if cost.includes_zero else ''}"
+
+
+def _dependencies(answer: Explanation) -> Iterator[str]:
+    for each in answer.impairments:
+        if built_on := [other.name for other in answer.impairments if each.name in other.on_top_of]:
+            yield f"Measured on top of {each.name}: {', '.join(built_on)}."
+        if each.removed_with:
+            yield f"Removing {each.name} also removes {' and '.join(each.removed_with)}."

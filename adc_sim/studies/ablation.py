@@ -1,0 +1,38 @@
+"""A scenario with only some of its impairments."""
+
+from collections.abc import Collection
+from typing import Any
+
+from adc_sim.scenario import Scenario
+from adc_sim.scenario.impairments import active_impairments
+
+_DAC = "DAC resolution and range"
+# These are stated in the DAC's codes or relative to its range.
+_NEEDS = {"DAC nonlinearity": _DAC, "DAC settling": _DAC, "fixed point": _DAC}
+# A DAC with no codes still settles, but these two have no meaning without codes or a range.
+_GO_WITH = {_DAC: ("DAC nonlinearity", "fixed point")}
+
+
+class Ablation:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._removals = scenario, active_impairments(scenario)
+        self.names = tuple(self._removals)
+
+    def needed_by(self, name: str) -> tuple[str, ...]:
+        """The scenario's other impairments that `name` can only be measured on top of."""
+        return tuple(other for other in self.names if other == _NEEDS.get(name))
+
+    def removed_with(self, name: str) -> tuple[str, ...]:
+        return tuple(other for other in self.names if other in _GO_WITH.get(name, ()))
+
+    def keeping(self, names: Collection[str]) -> Scenario:
+        scenario = self._scenario
+        if len(names) == len(self.names):
+            return scenario
+        # Without a baud rate a UART would turn into SPI, and expose fewer bits to errors.
+        overrides: dict[str, Any] = {"link.kind": scenario.link_kind}
+        for name in self.names:
+            overrides |= {} if name in names else self._removals[name]
+        if scenario.code and scenario.code.is_c:  # its integers always need their range
+            overrides.pop("dac.full_scale", None)
+        return scenario.replace(overrides)

@@ -1,0 +1,94 @@
+"""What `budget` reports. docs/how-to/budget.md defines each figure."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from adc_sim.emulation.result import Spread, Throughput
+from adc_sim.intervals import Interval
+from adc_sim.scenario import Scenario
+from adc_sim.storage.result_folder import provenance
+from adc_sim.studies.baselines import Baseline
+from adc_sim.studies.budget.spec import Spec
+from adc_sim.studies.trials import Trial
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """The scenario at one frame size, as measured. Bits are the mean for a frame."""
+
+    bits_per_frame: int
+    alpha: float
+    frames: int
+    seed: int
+    mse_db: float
+    mse_interval_db: Interval | None
+    snr_db: float | None
+    snr_interval_db: Interval | None
+    directional_mse_db: float | None
+    wire_bits_per_frame: float
+    bits_by_purpose: dict[str, float]
+    throughput: Throughput
+    latency: dict[str, Spread]
+    energy_per_frame_j: float | None
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Design":
+        first, (snr_db, snr_interval_db) = trial.results[0], trial.snr
+        return cls(
+            bits_per_frame=trial.scenario.m,
+            alpha=trial.scenario.m / trial.scenario.signal.n,
+            frames=trial.frames,
+            seed=first.scenario.seed,
+            mse_db=trial.mse_db,
+            mse_interval_db=trial.mse_interval_db,
+            snr_db=snr_db if math.isfinite(snr_db) else None,
+            snr_interval_db=snr_interval_db,
+            directional_mse_db=trial.directional_mse_db,
+            wire_bits_per_frame=first.wire_bits / first.frames,
+            bits_by_purpose={
+                purpose: bits / first.frames for purpose, bits in first.bits_by_purpose.items()
+            },
+            throughput=first.throughput,
+            latency=first.latency,
+            energy_per_frame_j=first.energy_per_frame_j,
+        )
+
+
+@dataclass(frozen=True)
+class Step:
+    """One emulation of the search."""
+
+    bits_per_frame: int
+    frames: int
+    mse_db: float
+    fresh: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """The fields of `budget --json`.
+
+    If the specification is out of reach, `bits_per_frame` and `mse_db` are None, `limits` names
+    each of "hardware", "size", "latency" and "baud" that is in the way, and `design` is the one
+    that came closest. `floors` lists the impairments behind a hardware limit, the worst first.
+    """
+
+    reachable: bool
+    bits_per_frame: int | None
+    mse_db: float | None
+    reason: str | None
+    limits: tuple[str, ...]
+    floors: tuple[str, ...]
+    spec: Spec
+    theory_bits_per_frame: int | None
+    design: Design
+    baselines: tuple[Baseline, ...]
+    search: tuple[Step, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    scenario: Scenario = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = asdict(replace(self, scenario=self.scenario.model_dump()))  # type: ignore[arg-type]
+        return provenance() | plain

@@ -1,0 +1,93 @@
+"""`budget`: from a specification to a design."""
+
+from collections.abc import Iterator
+
+from adc_sim.progress import Progress, silent
+from adc_sim.scenario import Scenario
+from adc_sim.studies.baselines import baselines_for
+from adc_sim.studies.budget.obstacles import accuracy_limits, bits_within_baud
+from adc_sim.studies.budget.result import Budget, Design
+from adc_sim.studies.budget.search import Search
+from adc_sim.studies.budget.sizes import predicted_bits
+from adc_sim.studies.budget.spec import Given, Spec
+from adc_sim.studies.trials import Trial, plan_notes, quickened
+
+
+def budget(
+    scenario: Scenario,
+    *,
+    target_mse_db: Given = None,
+    target_snr_db: Given = None,
+    max_latency: Given = None,
+    max_baud: Given = None,
+    frames: int | None = None,
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> Budget:
+    """The fewest bits a frame that meet the target, or with no target the scenario's own.
+
+    Only `frontend.alpha` varies. `max_latency` bounds the worst frame, and `max_baud` the rate that
+    the stream needs; both take SI numbers or text such as "5 ms". A specification out of reach is
+    an answer, with `reachable` false. `frames` is the length of each run; without it the study
+    takes enough for narrow intervals. `progress` is called with the runs done.
+    """
+    spec = Spec.checked(target_mse_db, target_snr_db, max_latency, max_baud)
+    quick, notes = quickened(scenario, "budget")
+    search = Search(quick, spec, frames=frames, jobs=jobs, progress=progress)
+    theory_bits, floors = None, tuple[str, ...]()
+    if spec.has_target:
+        theory_bits = predicted_bits(quick, spec, search.allowed)
+        trial = _best_trial(search, theory_bits, notes)
+    else:
+        trial = search.as_given()
+    if is_accurate := spec.shortfall_db(trial) <= 0:
+        limits = spec.broken_limits(trial.results[0])
+    else:
+        limits, floors = accuracy_limits(search)
+    return Budget(
+        reachable=not limits,
+        bits_per_frame=None if limits else trial.scenario.m,
+        mse_db=None if limits else trial.mse_db,
+        reason=" ".join(limits.values()) or None,
+        limits=tuple(limits),
+        floors=floors,
+        spec=spec,
+        theory_bits_per_frame=theory_bits,
+        design=Design.of(trial),
+        baselines=baselines_for(trial, jobs) if is_accurate else (),
+        search=tuple(search.steps),
+        notes=(*notes, *plan_notes(quick, trial.plan), *_caveats(spec, trial)),
+        warnings=trial.results[0].warnings,
+        scenario=scenario,
+    )
+
+
+def _best_trial(search: Search, theory_bits: int | None, notes: list[str]) -> Trial:
+    """The confirmed design that meets the target, or else the one that came closest."""
+    spec, allowed = search.spec, search.allowed
+    # With no theory to say that fewer bits must fail, start low: the error need not fall steadily.
+    start = theory_bits or min(max(search.scenario.signal.n // 4, allowed[0]), allowed[-1])
+    if search.scenario.recording is None:
+        start = min(start, 4 * search.scenario.m)
+    if (bits := search.fewest_bits(start)) is None:
+        closest = search.closest()
+        return closest if spec.shortfall_db(closest) > 0 else search.confirmed(closest.scenario.m)
+    trial = search.confirmed(bits)
+    bits = trial.scenario.m
+    is_too_fast = list(spec.broken_limits(trial.results[0])) == ["baud"]
+    if is_too_fast and (more_bits := bits_within_baud(search, bits)):
+        longer = search.confirmed(more_bits)
+        if spec.shortfall_db(longer) <= 0 and not spec.broken_limits(longer.results[0]):
+            notes.append(
+                f"{bits:,} bits meet the target, but only longer frames keep to the baud limit."
+            )
+            return longer
+    return trial
+
+
+def _caveats(spec: Spec, trial: Trial) -> Iterator[str]:
+    scenario = trial.scenario
+    if trial.plan.draw and scenario.recording is not None:
+        yield "A recording has no fresh frames: it was confirmed with fresh matrices and noise."
+    if spec.max_latency_s is not None and scenario.link.baud is None:
+        yield "link.baud is not set, so the latency leaves out the wire."

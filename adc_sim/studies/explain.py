@@ -1,0 +1,134 @@
+"""`explain`: the decibels that each impairment costs."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from adc_sim.emulation.result import Loop
+from adc_sim.intervals import Interval, difference_db, interval_db
+from adc_sim.progress import Progress, silent
+from adc_sim.scenario import Scenario
+from adc_sim.storage.result_folder import provenance
+from adc_sim.studies.ablation import Ablation
+from adc_sim.studies.trials import Floats, Plan, Trial, plan_for, plan_notes, quickened
+
+_EFFORT_IN_ALL = 10
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A rise in MSE, with its 95% interval. `includes_zero` also holds with no interval."""
+
+    db: float
+    interval_db: Interval | None
+    includes_zero: bool
+
+
+@dataclass(frozen=True)
+class Impairment:
+    """`alone` is its cost on hardware that is ideal but for the impairments in `on_top_of`.
+
+    `removal` is what the scenario gains without it, and without those in `removed_with`.
+    """
+
+    name: str
+    alone: Cost
+    removal: Cost
+    on_top_of: tuple[str, ...]
+    removed_with: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    """The fields of `explain --json`. `total` is the sum of each `alone` and `interaction`."""
+
+    frames: int
+    mse_db: float
+    mse_interval_db: Interval | None
+    ideal_mse_db: float
+    total: Cost
+    interaction: Cost
+    impairments: tuple[Impairment, ...]
+    loop: Loop
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
+    scenario: Scenario = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = asdict(replace(self, scenario=self.scenario.model_dump()))  # type: ignore[arg-type]
+        return provenance() | plain
+
+
+def explain(
+    scenario: Scenario,
+    *,
+    frames: int | None = None,
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> Explanation:
+    """Rank the scenario's impairments by their cost in MSE, on the same frames and matrices.
+
+    `frames` is the length of each run. Without it the study takes enough for narrow intervals,
+    whatever the scenario's own `frames`. `progress` is called with runs done and in all.
+    """
+    quick, notes = quickened(scenario, "explain")
+    runs = 2 + 2 * len(Ablation(quick).names)
+    plan = plan_for(quick, frames, effort=min(_EFFORT_IN_ALL / runs, 1))
+    explanation = rank_impairments(quick, plan, jobs=jobs, progress=progress)
+    return replace(explanation, notes=(*notes, *plan_notes(quick, plan)), scenario=scenario)
+
+
+def rank_impairments(
+    scenario: Scenario, plan: Plan, *, jobs: int | None, progress: Progress = silent
+) -> Explanation:
+    ablation = Ablation(scenario)
+    every, none = frozenset(ablation.names), frozenset[str]()
+    base = {name: frozenset(ablation.needed_by(name)) for name in ablation.names}
+    rest = {name: every - {name, *ablation.removed_with(name)} for name in ablation.names}
+    alone = {name: base[name] | {name} for name in ablation.names}
+    variants = dict.fromkeys([every, none, *alone.values(), *rest.values()])
+    trials: dict[frozenset[str], Trial] = {}
+    for kept in variants:
+        progress(len(trials), len(variants))
+        trials[kept] = Trial(ablation.keeping(kept), plan, jobs)
+    errors = {kept: trial.errors for kept, trial in trials.items()}
+
+    impairments = [
+        Impairment(
+            name,
+            alone=_cost((errors[alone[name]], errors[base[name]])),
+            removal=_cost((errors[every], errors[rest[name]])),
+            on_top_of=ablation.needed_by(name),
+            removed_with=ablation.removed_with(name),
+        )
+        for name in ablation.names
+    ]
+    total = errors[every], errors[none]
+    real = trials[every]
+    return Explanation(
+        frames=real.frames,
+        mse_db=real.mse_db,
+        mse_interval_db=real.mse_interval_db,
+        ideal_mse_db=trials[none].mse_db,
+        total=_cost(total),
+        interaction=_cost(total, *((errors[base[name]], errors[alone[name]]) for name in base)),
+        impairments=tuple(sorted(impairments, key=lambda each: -each.alone.db)),
+        loop=real.results[0].loop,
+        warnings=real.results[0].warnings,
+        scenario=scenario,
+    )
+
+
+def _cost(*pairs: tuple[Floats, Floats]) -> Cost:
+    """The sum over the pairs of the dB by which the first's mean lies above the second's."""
+    db = round(sum(difference_db(*pair)[0] for pair in pairs), 9) + 0.0
+    if not math.isfinite(db) or not all(errors.any() for pair in pairs for errors in pair):
+        return Cost(db, None, includes_zero=True)
+    # To first order, each frame adds its share of each mean to the logarithm of that mean.
+    shares = np.sum([above / above.mean() - below / below.mean() for above, below in pairs], axis=0)
+    if (spread := interval_db(1 + shares)) is None:
+        return Cost(db, None, includes_zero=True)
+    half_width = round((spread[1] - spread[0]) / 2, 9)
+    return Cost(db, (db - half_width, db + half_width), includes_zero=abs(db) <= half_width)

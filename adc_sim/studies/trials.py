@@ -1,0 +1,150 @@
+"""A trial: a scenario run on enough frames to compare it with another.
+
+The amount of work follows from the scenario's size and never from the host's speed, so a study
+gives the same figures on every machine.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.emulation.result import Result
+from adc_sim.emulation.runner import run
+from adc_sim.errors import InputError
+from adc_sim.intervals import Interval, decibels, difference_db, interval_db
+from adc_sim.scenario import Scenario
+from adc_sim.signals.sources import InputFrames, input_frames
+
+Floats = NDArray[np.float64]
+
+# Work is counted in entries of Φ. An effort of 1 buys 2,000 frames of the paper's size.
+_WORK = 1.4e8
+_WORK_A_FRAME = 20_000
+_WORK_A_RUN = 2e6
+_FEWEST_FRAMES, _MOST_FRAMES = 12, 2000
+_FEWEST_REPEATS, _MOST_REPEATS = 4, 100
+_SEED_STRIDE = 1_000_003
+_FRAMES_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`repeats` runs of `frames` frames, each with its own seed. Each `draw` has other seeds."""
+
+    frames: int
+    repeats: int = 1
+    draw: int = 0
+
+    def runs(self, scenario: Scenario) -> Iterator[Scenario]:
+        for repeat in range(self.repeats):
+            seed = scenario.seed + _SEED_STRIDE * (self.draw * _MOST_REPEATS + repeat)
+            yield scenario.replace({"frames": self.frames, "seed": seed % 2**63})
+
+
+def plan_for(scenario: Scenario, frames: int | None, *, effort: float = 1) -> Plan:
+    """One run of `frames` if that is given, or else as many frames as `effort` buys.
+
+    Where a longer run would be another experiment, the scenario is repeated at its own length.
+    """
+    if frames is not None:
+        return Plan(scenario.replace({"frames": frames}).frame_count)
+    signal, work, own = scenario.signal, _frame_work(scenario), scenario.frame_count
+    bought = max(int(effort * min(_WORK / work, _MOST_FRAMES)), _FEWEST_FRAMES)
+    changes = signal.drift or signal.step_frame is not None or scenario.comparator.drift
+    if not changes and (scenario.recording is None or own > 4 * bought):
+        return Plan(bought)
+    repeats = min(int(effort * _WORK / (own * work + _WORK_A_RUN)), _MOST_REPEATS)
+    return Plan(own, repeats if repeats >= _FEWEST_REPEATS else 1)
+
+
+def _frame_work(scenario: Scenario) -> float:
+    weight = 1.0 if scenario.recording is None else 3.0
+    if scenario.receiver.decoder == "bayes":
+        weight = 20.0
+    if scenario.controller.strategy == "closed-loop":
+        weight += 6 * scenario.m / scenario.controller.block
+    return weight * scenario.signal.n * scenario.m + _WORK_A_FRAME
+
+
+def quickened(scenario: Any, study: str) -> tuple[Scenario, list[str]]:
+    """The scenario with the quickest equivalent engine and decoder, and a note if it changed."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"{study} takes a scenario, not {scenario!r}. Use {study}(load({scenario!r}))."
+        )
+    changes, words = {}, []
+    if scenario.engine == "event" and scenario.controller.strategy != "closed-loop":
+        changes["engine"] = "fast"
+        words.append("the fast engine, which gives the same bits")
+    if scenario.receiver.decoder == "l1":
+        changes["receiver.decoder"] = "l1-fast"
+        words.append("l1-fast, which solves the same program as l1")
+    return scenario.replace(changes), [f"Used {', and '.join(words)}."] if words else []
+
+
+def plan_notes(scenario: Scenario, plan: Plan) -> Iterator[str]:
+    if plan.repeats > 1:
+        yield (
+            f"The scenario's {plan.frames:,} frames ran with {plan.repeats} seeds, and intervals "
+            "are over those runs."
+        )
+    if scenario.recording is not None and plan.frames < scenario.frame_count:
+        yield (
+            f"Only the first {plan.frames:,} frames of the recording were used. "
+            f"For all, add --set frames={scenario.frame_count}."
+        )
+
+
+class Trial:
+    """Trials with one plan are paired: their `errors` belong to the same signals and matrices."""
+
+    def __init__(self, scenario: Scenario, plan: Plan, jobs: int | None) -> None:
+        self.scenario, self.plan = scenario, plan
+        self.results: list[Result] = [run(each, jobs=jobs) for each in plan.runs(scenario)]
+        self.frames = plan.frames * plan.repeats
+        # A recording's last frame may be short, and then weighs less.
+        self._valid = np.full(plan.frames, scenario.signal.n)
+        self._valid[-1] = input_frames(scenario, plan.frames - 1, 1).valid[0]
+        self.errors = self._pooled([result.frame_mse * self._valid for result in self.results])
+
+    def _pooled(self, energies: list[Floats]) -> Floats:
+        """Independent figures whose mean is the power of a sample: one a frame, or one a run."""
+        powers = np.array(energies) / self._valid.mean()
+        return powers[0] if len(powers) == 1 else powers.mean(axis=1)
+
+    @cached_property
+    def _powers(self) -> Floats:
+        return self._pooled(
+            [
+                np.concatenate([(part.centred**2).sum(axis=1) for part in _inputs(result.scenario)])
+                for result in self.results
+            ]
+        )
+
+    @property
+    def mse_db(self) -> float:
+        mse_db = decibels(float(self.errors.mean()))
+        return -math.inf if mse_db is None else mse_db
+
+    @property
+    def mse_interval_db(self) -> Interval | None:
+        return interval_db(self.errors)
+
+    @property
+    def snr(self) -> tuple[float, Interval | None]:
+        return difference_db(self._powers, self.errors)
+
+    @property
+    def directional_mse_db(self) -> float | None:
+        figures = [result.directional_mse_db for result in self.results]
+        return decibels(float(np.mean([0 if db is None else 10 ** (db / 10) for db in figures])))
+
+
+def _inputs(scenario: Scenario) -> Iterator[InputFrames]:
+    for first in range(0, scenario.frame_count, _FRAMES_AT_ONCE):
+        yield input_frames(scenario, first, min(_FRAMES_AT_ONCE, scenario.frame_count - first))

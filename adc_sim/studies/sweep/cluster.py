@@ -1,0 +1,98 @@
+"""The same points on a Dask cluster, whose workers share no disk with this machine."""
+
+import pickle
+import warnings
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from adc_sim.errors import InputError
+from adc_sim.scenario import Scenario
+from adc_sim.studies.sweep.identity import included_files, software
+from adc_sim.studies.sweep.request import Precision
+from adc_sim.studies.sweep.task import WORKER_DIED, Outcome, evaluate
+
+CONNECT_TIMEOUT_S = 10.0
+
+
+@contextmanager
+def connected(address: str, scenarios: list[Scenario]) -> Iterator[Any]:
+    """A client of the scheduler at `address`, if these scenarios can be sent there."""
+    for code in {scenario.code for scenario in scenarios if scenario.code}:
+        if headers := included_files(code):
+            raise InputError(
+                f"{code.path.name} includes {next(iter(headers)).name}, which is not sent to a "
+                "cluster. Put the whole controller in one file."
+            )
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'adc-sim[cluster]'") from None
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler is empty. Give an address, such as tcp://HOST:8786.")
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+    with client:
+        yield client
+
+
+def run_on_cluster(
+    scenarios: dict[int, Scenario], precision: Precision | None, client: Any
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Each point's number and outcome as it ends. Dask repeats the work of a worker that dies."""
+    from distributed import KilledWorker, as_completed
+
+    numbers = _submit(scenarios, precision, client)
+    for future in as_completed(list(numbers), loop=client.loop):
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = WORKER_DIED
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler "
+                "runs, and that it and each worker has adc-sim. The same command then resumes."
+            ) from None
+        yield numbers.pop(future), outcome
+        future.release()
+
+
+def _submit(
+    scenarios: dict[int, Scenario], precision: Precision | None, client: Any
+) -> dict[Any, int]:
+    recordings: dict[int, Any] = {id(None): None}
+    numbers = {}
+    for number, scenario in scenarios.items():
+        if (key := id(scenario.recording)) not in recordings:
+            # Sent once, as a task: scattered data would be lost with the worker that holds it.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                recordings[key] = client.submit(pickle.loads, pickle.dumps(scenario.recording))
+        bare = scenario.model_copy()
+        bare._recording = None
+        task = pickle.dumps((bare, precision))
+        numbers[client.submit(_evaluate, task, recordings[key], software(), pure=False)] = number
+    return numbers
+
+
+def _evaluate(task: bytes, recording: Any, expected: dict[str, str]) -> Outcome:
+    from threadpoolctl import threadpool_limits
+
+    for name, found in software().items():
+        if found != expected.get(name):
+            raise InputError(
+                f"A worker has {name} {found}, and this machine {expected.get(name)}, so their "
+                "results could differ. Install the same on both; the same command then resumes."
+            )
+    # For good: a worker's threads would otherwise lift each other's limit as their runs end.
+    threadpool_limits(limits=1, user_api="blas")
+    scenario, precision = pickle.loads(task)
+    scenario._recording = recording
+    return evaluate(scenario, precision)

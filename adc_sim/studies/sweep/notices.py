@@ -1,0 +1,75 @@
+"""The few warnings of a whole sweep, from the many of its points."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from adc_sim.scenario.units import format_quantity
+from adc_sim.studies.sweep.values import unit_of
+
+_FIGURES = ("mse_db", "wire_bits", "latency_s", "latency_p99_s", "energy_per_frame_j")
+_QUANTITY = re.compile(r"\d[\d,.e+-]*( [pnµmkMG]?(s|V|Hz|Bd)\b)?")
+
+
+def value_text(key: str, value: Any) -> str:
+    """A key's value as a scenario would spell it."""
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, float):
+        return str(value)
+    unit = unit_of(key)
+    return f"{value:.6g}" if unit in (None, "", "dB", "LSB") else format_quantity(value, unit or "")
+
+
+def settings_text(row: dict[str, Any], keys: Iterable[str]) -> str:
+    return ", ".join(f"{key} = {value_text(key, row[key])}" for key in keys)
+
+
+def warnings_about(manifest: dict[str, Any], rows: list[dict[str, Any]]) -> tuple[str, ...]:
+    keys = list(manifest["points"][0]["settings"])
+    idle = [key for key in keys if any(w.startswith(f"{key} is ") for w in manifest["warnings"])]
+    errors = [(row, row["error"]) for row in rows if row["error"]]
+    warnings = [
+        (row, warning)
+        for row in rows
+        for warning in row["warnings"]
+        if not any(warning.startswith(f"{key} has no effect") for key in idle)
+    ]
+    return (
+        *manifest["warnings"],
+        *(
+            f"{key} is varied, but changed no result."
+            for key in keys
+            if key not in idle and _changes_nothing(key, keys, rows)
+        ),
+        *_grouped("Failed at", errors, keys, len(rows)),
+        *_grouped("At", warnings, keys, len(rows)),
+    )
+
+
+def _changes_nothing(key: str, keys: list[str], rows: list[dict[str, Any]]) -> bool:
+    results = defaultdict(set)
+    for row in rows:
+        if row["status"] != "ok":
+            return False
+        others = tuple(row[other] for other in keys if other != key)
+        results[others].add(tuple(row[name] for name in _FIGURES))
+    return len(results) < len(rows) and all(len(found) == 1 for found in results.values())
+
+
+def _grouped(
+    opening: str, messages: list[tuple[dict[str, Any], str]], keys: list[str], total: int
+) -> Iterator[str]:
+    """One sentence for all the messages that differ only in their numbers."""
+    groups = defaultdict(list)
+    for row, message in messages:
+        groups[_QUANTITY.sub("#", message)].append((row, message))
+    for group in groups.values():
+        row, message = group[0]
+        place = settings_text(row, keys)
+        if len(group) == total and all(other == message for _, other in group):
+            place = "every point"
+        elif len(group) > 1:
+            place = f"{len(group):,} points, such as {place}"
+        yield f"{opening} {place}: {message}"

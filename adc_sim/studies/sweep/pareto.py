@@ -1,0 +1,31 @@
+"""The points that no other point beats in error, bits, latency and energy at once."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+_ALWAYS = ("mse_db", "wire_bits_per_frame", "latency_s")
+_ENERGY = "energy_per_frame_j"
+
+
+def objectives(rows: Sequence[Mapping[str, Any]]) -> tuple[str, ...]:
+    """Energy counts only if each point has one, since an unknown energy is not a low one."""
+    energies = [row[_ENERGY] for row in rows if _is_candidate(row)]
+    return (*_ALWAYS, _ENERGY) if energies and None not in energies else _ALWAYS
+
+
+def on_front(rows: Sequence[Mapping[str, Any]]) -> list[bool]:
+    """For each row: is no other as low in every objective, and lower in one?"""
+    names = objectives(rows)
+    candidates = [number for number, row in enumerate(rows) if _is_candidate(row)]
+    # To nine digits, so that rounding in a mean does not pass for a gain.
+    costs = np.array([[float(f"{rows[i][name]:.9g}") for name in names] for i in candidates])
+    flags = [False] * len(rows)
+    for number, cost in zip(candidates, costs, strict=True):
+        flags[number] = not (costs[(costs <= cost).all(axis=1)] < cost).any()
+    return flags
+
+
+def _is_candidate(row: Mapping[str, Any]) -> bool:
+    return all(row[name] is not None for name in _ALWAYS)

@@ -1,0 +1,116 @@
+"""What a sweep reports, worked out from its folder alone."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adc_sim.intervals import difference_db
+from adc_sim.storage.folders import Location
+from adc_sim.studies.sweep.folder import SweepFolder
+from adc_sim.studies.sweep.notices import warnings_about
+from adc_sim.studies.sweep.pareto import on_front
+
+Row = dict[str, Any]
+
+_COLUMNS = """status frames failed_frames mse_db mse_low_db mse_high_db
+    reference difference_db difference_low_db difference_high_db
+    median_mse_db snr_db directional_mse_db p_plus theory_mse_db finite_frame_mse_db
+    payload_bits wire_bits wire_bits_per_frame feedback_bits_per_frame link_load
+    latency_s latency_p99_s energy_per_frame_j pareto error warnings"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """`points` has a dictionary for each row of results.csv. `keys` are the varied ones.
+
+    `scenario` is the one before any key is varied. `resumed_points` were found already done.
+    """
+
+    name: str
+    keys: tuple[str, ...]
+    points: list[Row] = field(repr=False)
+    warnings: tuple[str, ...]
+    scenario: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    format_version: int = field(repr=False)
+    folder: Path = field(compare=False)
+    resumed_points: int = field(default=0, compare=False)
+
+    @property
+    def failed_points(self) -> int:
+        return sum(point["status"] == "failed" for point in self.points)
+
+    @property
+    def pareto(self) -> list[Row]:
+        """The points on the Pareto front, from the lowest error up."""
+        return sorted((p for p in self.points if p["pareto"]), key=lambda point: point["mse_db"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sweep --json` prints."""
+        return {
+            "format_version": self.format_version,
+            "versions": self.versions,
+            "name": self.name,
+            "keys": list(self.keys),
+            "failed_points": self.failed_points,
+            "points": self.points,
+            "pareto": [point["point"] for point in self.pareto],
+            "warnings": list(self.warnings),
+            "scenario": self.scenario,
+        }
+
+
+def read_sweep(folder: Location) -> Sweep:
+    """The sweep that is stored in `folder`. Points not yet run have the status "pending"."""
+    stored = SweepFolder(folder)
+    manifest = stored.manifest()
+    rows = list(_rows(stored, manifest))
+    for row, is_on_front in zip(rows, on_front(rows), strict=True):
+        row["pareto"] = is_on_front
+    return Sweep(
+        name=manifest["name"],
+        keys=tuple(manifest["points"][0]["settings"]),
+        points=rows,
+        warnings=warnings_about(manifest, rows),
+        scenario=manifest["scenario"],
+        versions=manifest["versions"],
+        format_version=manifest["format_version"],
+        folder=stored.path,
+    )
+
+
+def _rows(stored: SweepFolder, manifest: dict[str, Any]) -> Iterator[Row]:
+    @lru_cache(maxsize=4)
+    def outcome_of(number: int) -> dict[str, Any]:
+        return stored.outcome(number, manifest["identity"]) or {}
+
+    for number, point in enumerate(manifest["points"]):
+        outcome, settings, reference = outcome_of(number), point["settings"], point["reference"]
+        row = {"point": number, **settings, **dict.fromkeys(_COLUMNS.split())} | settings
+        row |= outcome.get("figures", {})
+        row |= {
+            "status": "failed" if "error" in outcome else "ok" if outcome else "pending",
+            "reference": reference,
+            "error": outcome.get("error"),
+            "warnings": outcome.get("warnings", []),
+        }
+        if reference is not None:
+            row |= _difference(outcome.get("frame_mse"), outcome_of(reference).get("frame_mse"))
+        yield row
+
+
+def _difference(errors: list[float] | None, reference: list[float] | None) -> Row:
+    """Over the frames that both points ran."""
+    if not errors or not reference:
+        return {}
+    shared = min(len(errors), len(reference))
+    centre, interval = difference_db(np.array(errors[:shared]), np.array(reference[:shared]))
+    low, high = interval or (None, None)
+    if not math.isfinite(centre):
+        return {}
+    return {"difference_db": centre, "difference_low_db": low, "difference_high_db": high}

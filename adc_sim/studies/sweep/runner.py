@@ -1,0 +1,99 @@
+"""`sweep`: check the grid, run the points that are not yet done, and report."""
+
+from collections.abc import Mapping
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from typing import Any
+
+from adc_sim.errors import InputError
+from adc_sim.progress import Progress, silent
+from adc_sim.scenario import Scenario
+from adc_sim.storage.folders import Location
+from adc_sim.storage.result_folder import provenance
+from adc_sim.studies.sweep.cluster import connected, run_on_cluster
+from adc_sim.studies.sweep.folder import SweepFolder
+from adc_sim.studies.sweep.grid import Grid, make_grid
+from adc_sim.studies.sweep.identity import identity
+from adc_sim.studies.sweep.local import run_locally
+from adc_sim.studies.sweep.request import read_request
+from adc_sim.studies.sweep.result import Sweep, read_sweep
+from adc_sim.workers import job_count
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    out: Location,
+    cases: Mapping[str, Mapping[str, Any]] | None = None,
+    reference: Mapping[str, Any] | None = None,
+    width: float | str | None = None,
+    max_frames: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Sweep:
+    """Run the scenario at each point of a grid, and write the tables, plots and report to `out`.
+
+    `vary` maps dotted keys to values: a sequence, or text such as "4..12". It adds to the
+    scenario's [sweep] table, whose options `cases`, `reference`, `width` (in dB) and `max_frames`
+    replace. Points run in `jobs` processes, or on the Dask cluster at `scheduler`. A folder that
+    holds this same sweep is resumed. `progress` is called with the points done and in all.
+    """
+    from adc_sim.report.sweep_report import write_sweep_report
+
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"sweep takes a scenario, not {scenario!r}. Pass load({scenario!r}).")
+    if scheduler is not None and jobs is not None:
+        raise InputError("--jobs counts local workers, and --scheduler uses a cluster's. Keep one.")
+    jobs = job_count(jobs)
+    options = {"cases": cases, "reference": reference, "width": width, "max_frames": max_frames}
+    grid = make_grid(scenario, read_request(scenario, vary, **options))
+    scenarios = [point.scenario for point in grid.points]
+    folder, manifest = SweepFolder(out), _manifest(scenario, grid)
+    cluster = nullcontext() if scheduler is None else connected(scheduler, scenarios)
+    with cluster as client, folder.claimed(manifest, overwrite=overwrite):
+        # A point that failed runs again, since the cause may have been the machine.
+        waiting = {
+            number: each
+            for number, each in enumerate(scenarios)
+            if "figures" not in (folder.outcome(number, manifest["identity"]) or {})
+        }
+        resumed = len(scenarios) - len(waiting)
+        progress(resumed, len(scenarios))
+        with closing(
+            run_locally(waiting, grid.precision, jobs)
+            if client is None
+            else run_on_cluster(waiting, grid.precision, client)
+        ) as outcomes:
+            for done, (number, outcome) in enumerate(outcomes, resumed + 1):
+                folder.add(number, manifest["identity"], outcome)
+                progress(done, len(scenarios))
+        result = replace(read_sweep(out), resumed_points=resumed)
+        write_sweep_report(result)
+    return result
+
+
+def _manifest(scenario: Scenario, grid: Grid) -> dict[str, Any]:
+    return provenance() | {
+        "name": scenario.name,
+        "identity": identity(grid),
+        "scenario": scenario.model_dump(exclude={"sweep"}),
+        "precision": grid.precision and vars(grid.precision),
+        "warnings": grid.warnings,
+        "points": [
+            {
+                "settings": point.settings,
+                "reference": number
+                if _pair(point.scenario, grid.points[number].scenario)
+                else None,
+            }
+            for point, number in zip(grid.points, grid.references, strict=True)
+        ],
+    }
+
+
+def _pair(one: Scenario, other: Scenario) -> bool:
+    """Frames of two lengths cover different stretches of a recording, so they do not pair."""
+    return one.signal.n == other.signal.n or not (one.recording or other.recording)

@@ -1,0 +1,92 @@
+"""The work of one point. It needs nothing but its arguments, so it can run on any machine."""
+
+import math
+from typing import Any
+
+from adc_sim.emulation.result import Result
+from adc_sim.emulation.runner import run
+from adc_sim.errors import InputError
+from adc_sim.scenario import Scenario
+from adc_sim.studies.sweep.request import Precision
+
+# Plain data: {"figures", "warnings", "frame_mse"} of a point that ran, or else {"error"}.
+Outcome = dict[str, Any]
+
+WORKER_DIED: Outcome = {
+    "error": "Its worker died each time it ran. Memory may have run out, or custom code crashed."
+}
+# A few frames can agree by chance, and end a point on an interval that is far too narrow.
+_LEAST_FRAMES = 20
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.5, 16
+
+
+def evaluate(scenario: Scenario, precision: Precision | None) -> Outcome:
+    """Never raises for a fault of the point: the outcome holds the error."""
+    try:
+        result = run(scenario, jobs=1) if precision is None else _run_to(precision, scenario)
+    except InputError as error:
+        return {"error": str(error)}
+    except Exception as error:
+        return {"error": f"{type(error).__name__}: {error}"}
+    warnings = list(result.warnings)
+    if precision and _width_db(result) > precision.width_db:
+        limit = "max_frames" if result.frames == precision.max_frames else "the recording's end"
+        warnings.append(
+            f"The interval is still wider than {precision.width_db:g} dB at {limit}, "
+            f"after {result.frames:,} frames."
+        )
+    return {
+        "figures": _figures(result),
+        "warnings": warnings,
+        "frame_mse": result.frame_mse.tolist(),
+    }
+
+
+def _run_to(precision: Precision, scenario: Scenario) -> Result:
+    """Each attempt starts from frame 0, since the link and the controller carry state."""
+    cap = _with_frames(scenario, precision.max_frames).frame_count
+    frames = max(scenario.frame_count, _LEAST_FRAMES)
+    while True:
+        result = run(_with_frames(scenario, min(frames, cap)), jobs=1)
+        excess = _width_db(result) / precision.width_db
+        if excess <= 1 or frames >= cap:
+            return result
+        growth = min(max(_MARGIN * excess * excess, _LEAST_GROWTH), _MOST_GROWTH)
+        frames = math.ceil(frames * growth)
+
+
+def _with_frames(scenario: Scenario, frames: int) -> Scenario:
+    # Not `replace`, which would read the file of parts again.
+    return scenario.model_copy(update={"frames": frames})
+
+
+def _width_db(result: Result) -> float:
+    if result.mse_interval_db is None:
+        return 0.0 if result.mse_db is None else math.inf
+    return result.mse_interval_db[1] - result.mse_interval_db[0]
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    low, high = result.mse_interval_db or (None, None)
+    total = result.latency.get("total")
+    return {
+        "frames": result.frames,
+        "failed_frames": result.failed_frames,
+        "mse_db": result.mse_db,
+        "mse_low_db": low,
+        "mse_high_db": high,
+        "median_mse_db": result.median_mse_db,
+        "snr_db": result.snr_db,
+        "directional_mse_db": result.directional_mse_db,
+        "p_plus": result.p_plus,
+        "theory_mse_db": result.theory_mse_db,
+        "finite_frame_mse_db": result.theory.finite_frame_mse_db,
+        "payload_bits": result.payload_bits,
+        "wire_bits": result.wire_bits,
+        "wire_bits_per_frame": result.wire_bits / result.frames,
+        "feedback_bits_per_frame": result.bits_by_purpose["feedback"] / result.frames,
+        "link_load": result.throughput.link_load,
+        "latency_s": result.latency_s,
+        "latency_p99_s": total.p99_s if total else None,
+        "energy_per_frame_j": result.energy_per_frame_j,
+    }

@@ -34,7 +34,7 @@ def describe_loop(scenario: Scenario) -> Loop:
     )
 
 
-def warnings_about(result: Result, board: Any) -> tuple[str, ...]:
+def warnings_about(result: Result, board: Any, *, has_descriptor: bool) -> tuple[str, ...]:
     scenario = result.scenario
     return (
         *_about_input(result),
@@ -42,7 +42,7 @@ def warnings_about(result: Result, board: Any) -> tuple[str, ...]:
         *_about_loop(result),
         *_about_dac(result, board),
         *_about_controller(result, board),
-        *_about_link(result, board),
+        *_about_link(result, board, has_descriptor),
         *_about_frames(result),
     )
 
@@ -146,7 +146,7 @@ def _about_controller(result: Result, board: Any) -> Iterator[str]:
         )
 
 
-def _about_link(result: Result, board: Any) -> Iterator[str]:
+def _about_link(result: Result, board: Any, has_descriptor: bool) -> Iterator[str]:
     throughput, counts = result.throughput, result.counts
     if (throughput.link_load or 0) > 1:
         yield (
@@ -163,6 +163,11 @@ def _about_link(result: Result, board: Any) -> Iterator[str]:
         yield (
             f"The link lost {counts['lost_packets']:,} packets, and the receiver rejected "
             f"{counts['bad_packets']:,}."
+        )
+    if not has_descriptor:
+        yield (
+            "No descriptor arrived whole, so the receiver could read nothing. "
+            "Lower link.descriptor_interval, or run more frames."
         )
     if (throughput.decoder_load or 0) > 1:
         yield (

@@ -125,4 +125,6 @@ class _Emulation:
             frame_mse=self._score.frame_mse,
             traces=traces,
         )
-        return replace(result, warnings=warnings_about(result, self._engine.board))
+        has_descriptor = self._delivery.assembler.descriptor is not None
+        warnings = warnings_about(result, self._engine.board, has_descriptor=has_descriptor)
+        return replace(result, warnings=warnings)

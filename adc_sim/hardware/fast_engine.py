@@ -31,6 +31,7 @@ class FastEngine(Engine):
 
     def _end_stream(self) -> None:
         logs = self._boards, self._log, self._packets
+        _send_until(*logs, self._now_ps)
         stages.queue_descriptor(*logs, self._body, self._now_ps, True)
         _send_until(*logs, np.iinfo(np.int64).max)
 

@@ -1,5 +1,6 @@
 """Cutting a byte stream into packets, and recognising descriptors among them."""
 
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from adc_sim.signals.bases import check_basis
 from firmware_model.descriptor import HEADER, MAGIC, VERSION, Descriptor
 
 LONGEST_RUN = 65_536
+_RUN = re.compile(b"[^\0]+")
+_REFUSED = "The stream's descriptor is refused:"
 _CRC_BYTES = 4
 _LONGEST_DESCRIPTOR = 250
 
@@ -24,12 +27,13 @@ class Splitter:
 
     def feed(self, data: bytes) -> Iterator[bytes]:
         """The non-empty runs between zeros. `position` is the end of the one last yielded."""
-        *runs, rest = (self._rest + data).split(b"\0")
-        for run in runs:
-            self._check(run)
-            self.position += len(run) + 1
-            if run:
-                yield run
+        data, start = self._rest + data, self.position
+        whole = data.rfind(b"\0") + 1
+        for match in _RUN.finditer(data, 0, whole):
+            self._check(run := match[0])
+            self.position = start + match.end() + 1
+            yield run
+        self.position, rest = start + whole, data[whole:]
         self._check(rest)
         self._rest = rest[-LONGEST_RUN:]
         self.position += len(rest) - len(self._rest)
@@ -86,10 +90,10 @@ def read_announcement(run: bytes) -> Announcement | None:
         )
     try:
         descriptor = Descriptor.from_body(packet[HEADER.size : -_CRC_BYTES])
+    except ValueError as error:
+        raise InputError(f"{_REFUSED} {error}. Correct the sender's settings.") from None
+    try:
         check_basis(descriptor.basis, descriptor.n)
     except ValueError as error:
-        raise InputError(
-            f"The stream's descriptor is refused: {str(error).rstrip('.')}. "
-            "Correct the sender's settings."
-        ) from None
+        raise InputError(f"{_REFUSED} its basis {descriptor.basis!r} {error}") from None
     return Announcement(descriptor, frame, bool(end))

@@ -46,7 +46,7 @@ def fit_scenario(
     scenario = resolve(start | wanted, name=Path(recording).name, allow_code=allow_code)
     frames = _some_frames(scenario)
     rms = float(np.sqrt(np.mean(frames**2)))
-    if rms <= 1e-12 * np.abs(scenario.recording.samples).max():  # type: ignore[union-attr]
+    if not np.ptp(frames, axis=1).any():
         raise InputError(f"{recording}: the signal is constant. Choose another signal.channel.")
 
     names = [scenario.signal.basis] if "signal.basis" in wanted else _usable_bases(frames.shape[1])

@@ -17,7 +17,7 @@ def check_basis(name: str, n: int) -> None:
     if name == "identity":
         return
     if n > MAX_BASIS_N:
-        raise ValueError(f"frames can have at most {MAX_BASIS_N} samples. Lower signal.n from {n}.")
+        raise ValueError(f"needs a signal.n of at most {MAX_BASIS_N}, not {n}.")
     if name == "dct":
         return
     import pywt

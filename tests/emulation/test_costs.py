@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+
+from adc_sim.emulation.latency import Latencies
+from tests.support import device, run
+
+
+def test_latency_by_hand():
+    result = run(
+        signal={"rate": "12.8 kHz"},
+        comparator={"delay": "2 us"},
+        link={"baud": 1e6, "delay": "5 us"},
+        receiver={"decode_time": "3 ms"},
+    )
+    stages_us = {name: spread.mean_s * 1e6 for name, spread in result.latency.items()}
+    assert stages_us == pytest.approx(
+        {
+            "acquisition": 10_000,
+            "backlog": 0,
+            "packet_fill": 383 * 10 + 2,
+            "queue": 0,
+            "wire": 56 * 10 + 5,
+            "decode": 3000,
+            "total": 17_397,
+        }
+    )
+    assert result.latency_s == pytest.approx(17_397e-6)
+
+
+def test_stages_add_up_under_loss_and_overload():
+    link = {"baud": 90_000, "packet_bits": 100, "packet_loss": 0.2}
+    result = run(frames=60, signal={"rate": "50 kHz"}, link=link, receiver={"decode_time": "20 ms"})
+    *stages, total = result.latency.values()
+    assert sum(stage.mean_s for stage in stages) == pytest.approx(total.mean_s)
+    assert all(0 < stage.mean_s <= stage.worst_s for stage in stages)
+
+
+def test_percentiles_are_within_a_thousandth():
+    durations = np.random.default_rng(0).integers(1, 10**12, 5000)
+    latencies = Latencies()
+    for duration in durations.tolist():
+        latencies.add((0, 0, 0, 0, 0, 0, duration))
+    total = latencies.spreads()["total"]
+    exact = np.percentile(durations, [50, 99, 100], method="inverted_cdf") / 1e12
+    assert [total.median_s, total.p99_s, total.worst_s] == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_slow_decoder_drops_and_counts():
+    # Frames come every 3.84 ms and take 10 ms, with room for one to wait.
+    result = run(frames=8, receiver={"decode_time": "10 ms", "queue_frames": 1})
+    kept = result.traces.status == "ok"
+    assert kept.tolist() == [True, True, False, True, False, False, True, False]
+    assert result.statuses["dropped"] == result.failed_frames == 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "bits", "extra"), [("spi", 8, 0), ("uart", 10, 0), ("radio", 8, 10)]
+)
+def test_every_bit_is_paid_for(kind, bits, extra):
+    keys = {"link": {"kind": kind, "packet_bits": 100}, "controller": {"search": "each-frame"}}
+    result, sent = run(**keys), device(**keys)
+    assert result.wire_bits == bits * (len(sent.data) + extra * len(sent.packets))
+    purposes = result.bits_by_purpose
+    assert purposes["payload"] + purposes["calibration"] == result.payload_bits == 4 * 384
+    assert purposes["calibration"] >= 4 * 32
+    assert purposes["checkpoints"] == 4 * 4 * 26 * 8
+
+
+def test_energy_by_hand():
+    keys = {"dac": {"power": "2 mW"}, "comparator": {"power": "1 mW"}}
+    result = run(link={"energy_per_bit": "5 nJ"}, **keys)
+    assert result.energy_per_frame_j == pytest.approx(3e-3 * 3.84e-3 + 5e-9 * result.wire_bits / 4)
+    assert run(signal={"rate": 128}, **keys).energy_per_frame_j == pytest.approx(3e-3)
+    assert run().energy_per_frame_j is None
+
+
+def test_the_loop_of_the_low_cost_board_by_hand():
+    loop = run("low-cost-i2c").loop
+    stages = {"comparator": 1.3e-6, "controller": 1.5e-6, "bus": 29 / 400e3, "settling": 6e-6}
+    assert loop.stages_s == pytest.approx(stages)
+    assert (loop.closes, loop.lag_samples, loop.write_every) == (False, 7, 8)
+    at_the_limit = run("low-cost-i2c", frontend={"sample_rate": loop.highest_sample_rate_hz})
+    assert loop.highest_sample_rate_hz == pytest.approx(1 / 81.3e-6)
+    assert at_the_limit.loop.closes
+    assert at_the_limit.counts["unsettled_thresholds"] == 0
+
+
+@pytest.mark.parametrize(("gain", "ramp"), [(100, 0.9 * 84.16 - 0.84), (0.01, 0.84 - 1.1 * 0.0084)])
+def test_time_to_settle_is_at_least_the_ramp(gain, ramp):
+    step = ramp / 500
+    signal = {"density": 1, "variance": 1, "step_frame": 4, "step_gain": gain}
+    keys = {"threshold": 0.84, "step": step, "reset_each_frame": False}
+    settling = run(frames=10, signal=signal, controller=keys).settling
+    # At a step a sample the ramp takes 500. Mixed bits send some steps the wrong way.
+    assert 480 < settling.samples < 1500
+    assert settling.time_s == pytest.approx(settling.samples * 10e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"dac.full_scale": 0.2}, "The DAC saturated at ±200 mV"),
+        ({"controller.compute_time": "25 us"}, "The threshold is stale: it lags by 2 samples"),
+        ({"dac.settling_time": "50 us"}, "The DAC was unsettled"),
+        ({"dac.bits": 6}, "The step δ = 10 mV is below one LSB of the DAC, 62.5 mV"),
+        ({"link.baud": 9600, "link.fifo_bytes": 60}, "FIFO overflow: 3 packets"),
+        ({"link.baud": 9600}, "The link is overloaded"),
+        ({"receiver.decode_time": 1}, "The decoder is overloaded"),
+        ({"signal.rate": "100 kHz"}, "Input arrives 3 times faster than it is converted"),
+        ({"link.packet_loss": 1}, "No descriptor arrived whole"),
+        ({"frontend.clip": 0.5}, "The front end clipped"),
+        ({"dac.bits": 3, "dac.inl": 2, "dac.dnl": 0.1}, "cannot both be met"),
+        ({"dac.slew_rate": 1e5, "dac.settling_time": "1 us"}, "half the range takes 20 µs"),
+        ({"controller.arithmetic": "fixed", "controller.threshold_bits": 6}, "δ becomes 62.5 mV"),
+    ],
+)
+def test_warnings(keys, words):
+    assert any(words in warning for warning in run(**keys).warnings)
+
+
+def test_ideal_hardware_has_no_warning():
+    assert run().warnings == ()

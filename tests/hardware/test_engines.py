@@ -1,0 +1,121 @@
+import numpy as np
+from hypothesis import given, reject, settings
+from hypothesis import strategies as st
+
+from adc_sim.errors import InputError
+from adc_sim.receiver.decoding import frame_decoder
+from adc_sim.receiver.replay import replay
+from tests.support import Device, assemble, device, run, scenario
+
+# Times that are whole periods of 10 µs make events meet at one instant.
+TIMES = [0, "3 us", "5 us", "10 us", "20 us", "33 us"]
+CHOICES = {
+    "signal.n": [16, 37],
+    "signal.density": [0.1, 1],
+    "signal.rate": ["5 kHz", "1 MHz"],
+    "signal.basis": ["dct"],
+    "signal.drift": [1.5],
+    "signal.file": ["pywt:ecg"],
+    "frontend.matrix": ["rademacher"],
+    "frontend.reuse_matrix": [True],
+    "frontend.gain_error": [0.1],
+    "frontend.noise": [0.05],
+    "frontend.clip": [1],
+    "frontend.droop_time": ["1 ms"],
+    "frontend.jitter": ["2.5 us"],
+    "comparator.offset": [0.05],
+    "comparator.drift": [10],
+    "comparator.noise": [0.1],
+    "comparator.hysteresis": [0.1],
+    "comparator.delay": TIMES,
+    "comparator.slow_delay": ["40 us"],
+    "comparator.latch_time": TIMES,
+    "comparator.flip_probability": [0.05],
+    "dac.bits": [4, 10],
+    "dac.full_scale": [0.55, 3.3],
+    "dac.inl": [1],
+    "dac.dnl": [0.5],
+    "dac.slew_rate": [1e4, 1e6],
+    "dac.settling_time": TIMES,
+    "dac.noise": [0.01],
+    "dac.bus": ["spi", "i2c", "parallel"],
+    "dac.bus_clock": ["100 kHz", "1.6 MHz"],
+    "controller.strategy": ["adaptive", "adaptive", "fixed", "gaussian"],
+    "controller.arithmetic": ["fixed"],
+    "controller.threshold_bits": [7, 24],
+    "controller.reset_each_frame": [False],
+    "controller.search": ["once", "each-frame"],
+    "controller.compute_time": TIMES,
+    "link.baud": [9600, 100_000, 1_000_000],
+    "link.kind": ["spi", "radio"],
+    "link.delay": TIMES,
+    "link.bit_error_rate": [0.002],
+    "link.burst_rate": [0.001],
+    "link.packet_loss": [0.2],
+    "link.fifo_bytes": [64, 300],
+    "link.overflow": ["wait"],
+    "link.packet_bits": [13, 40],
+    "link.checkpoint_interval": [2],
+    "link.descriptor_interval": [1, 2],
+}
+
+
+@st.composite
+def scenarios(draw):
+    chosen = {key: draw(st.none() | st.sampled_from(values)) for key, values in CHOICES.items()}
+    keys = {"signal.n": 24} | {key: value for key, value in chosen.items() if value is not None}
+    try:
+        loaded = scenario(seed=draw(st.integers(0, 99)), frames=5, **keys)
+        return loaded, Device(loaded)
+    except InputError:
+        reject()
+
+
+@settings(max_examples=250)
+@given(scenarios(), st.integers(1, 5))
+def test_both_engines_give_the_same_bits_thresholds_bytes_and_times(drawn, batch):
+    loaded, fast = drawn
+    event = Device(loaded.replace({"engine": "event"}), batch)
+    assert event.data == fast.data
+    assert np.array_equal(event.trace, fast.trace)
+    assert np.array_equal(event.frames, fast.frames)
+    for name in set(fast.packets.dtype.names) - {"offset"}:
+        assert np.array_equal(event.packets[name], fast.packets[name])
+    assert event.engine.board.dac == fast.engine.board.dac
+    assert event.engine.board.fifo.dropped == fast.engine.board.fifo.dropped
+
+
+@settings(max_examples=150)
+@given(scenarios())
+def test_replayed_thresholds_are_exactly_those_in_the_dac(drawn):
+    # The nominal lag is the true one when the output moves at once and the clock is steady.
+    steady = {"dac.settling_time": 0, "dac.slew_rate": None, "frontend.jitter": 0}
+    sent = Device(drawn[0].replace(steady))
+    config = frame_decoder(sent.engine.descriptor).config
+    is_clean = not (sent.packets["lost"].any() or sent.engine.board.fifo.dropped)
+    is_clean &= not (drawn[0].link.bit_error_rate or drawn[0].link.burst_rate)
+    frames = assemble(sent.data)
+    for frame in frames:
+        measured, truth = replay(frame, config), sent.trace[frame.index]
+        usable = measured.usable
+        assert np.array_equal(measured.thresholds[usable], truth["command_v"][usable])
+        assert np.array_equal(measured.bits[usable] > 0, truth["bit"][usable])
+        assert usable.all() or not is_clean
+    assert len(frames) == 5 or not is_clean
+
+
+def test_the_seed_alone_decides_the_capture():
+    assert device(seed=7).data == device(seed=7).data != device(seed=8).data
+
+
+def test_noise_does_not_change_the_signal_or_the_matrix():
+    clean, noisy = device(), device(comparator={"noise": 0.1}, link={"packet_loss": 0.5})
+    assert np.array_equal(clean.trace["input_v"], noisy.trace["input_v"])
+
+
+def test_bits_are_the_sign_of_the_projection_plus_the_threshold():
+    result = run()
+    frames, decoder = result.traces, frame_decoder(device().engine.descriptor)
+    for row in range(len(frames)):
+        compared = decoder.matrix(row) @ frames.signal[row] + frames.thresholds[row]
+        assert np.array_equal(frames.bits[row], np.where(compared > 0, 1, -1))

@@ -1,0 +1,132 @@
+"""Each key changes the result, in a scenario where it applies, and is then not reported unused."""
+
+import numpy as np
+import pytest
+
+from adc_sim.scenario.schema import KEYS
+from adc_sim.scenario.unused import unused_keys
+from tests.support import ROOT, run
+
+BASE = {"signal.n": 32, "signal.density": 0.25, "frames": 6}
+FIXED = {"controller.arithmetic": "fixed"}
+SLOW_LINK = {"link.baud": 20_000}
+CLOSED = {"controller.strategy": "closed-loop", "engine": "event", "frames": 1}
+CUSTOM = {"controller.strategy": "custom", "controller.code": ROOT / "scenarios/shrinking_step.c"}
+TABLE = {"signal.file": "table.csv"}
+SLOW_COMPARATOR = {"comparator.slow_delay": "2 us"}
+
+# key: (a value, the keys that it needs, which may give it another value)
+CASES = {
+    "seed": (2, {}),
+    "frames": (3, {}),
+    "parts": ("parts.toml", {"comparator.part": "LM393"}),
+    "signal.n": (40, {}),
+    "signal.density": (0.5, {}),
+    "signal.variance": (1, {}),
+    "signal.basis": ("haar", {}),
+    "signal.rate": (1000, {}),
+    "signal.file": ("table.csv", {}),
+    "signal.channel": ("b", TABLE),
+    "signal.time_column": ("none", TABLE),
+    "signal.decimal": ("comma", {"signal.file": "thousands.csv", "signal.decimal": "point"}),
+    "signal.dc": ("keep", TABLE),
+    "signal.step_frame": (2, {"signal.step_frame": 3, "signal.step_gain": 2}),
+    "signal.step_gain": (3, {"signal.step_frame": 3}),
+    "signal.drift": (1, {}),
+    "frontend.alpha": (2, {}),
+    "frontend.matrix": ("rademacher", {}),
+    "frontend.reuse_matrix": (True, {}),
+    "frontend.sample_rate": (1000, {}),
+    "frontend.gain": (2, {}),
+    "frontend.gain_error": (0.1, {}),
+    "frontend.noise": (0.1, {}),
+    "frontend.clip": (1, {}),
+    "frontend.droop_time": (1e-3, {}),
+    "frontend.jitter": (1e-6, {}),
+    "comparator.part": ("LM393", {}),
+    "comparator.offset": (0.1, {}),
+    "comparator.drift": (100, {}),
+    "comparator.noise": (0.1, {}),
+    "comparator.hysteresis": (0.1, {}),
+    "comparator.delay": (1e-6, {}),
+    "comparator.slow_delay": (1e-6, {}),
+    "comparator.slow_overdrive": (0.2, SLOW_COMPARATOR),
+    "comparator.latch_time": (1e-6, {}),
+    "comparator.flip_probability": (0.1, {}),
+    "dac.part": ("MCP4921", {}),
+    "dac.bits": (5, {}),
+    "dac.full_scale": (0.4, {}),
+    "dac.inl": (2, {"dac.bits": 6}),
+    "dac.dnl": (0.9, {"dac.bits": 6}),
+    "dac.slew_rate": (100, {}),
+    "dac.settling_time": (1e-4, {}),
+    "dac.noise": (0.1, {}),
+    "dac.bus": ("i2c", {}),
+    "dac.bus_clock": (1e5, {"dac.bus": "spi"}),
+    "dac.word_bits": (24, {"dac.bus": "i2c"}),
+    "controller.strategy": ("gaussian", {}),
+    "controller.target": (0.7, {}),
+    "controller.damping": (0.5, {}),
+    "controller.threshold": (0.3, {}),
+    "controller.threshold_std": (1, {"controller.strategy": "gaussian"}),
+    "controller.step": (0.02, {}),
+    "controller.reset_each_frame": (False, {}),
+    "controller.search": ("once", {}),
+    "controller.step_shift": (3, {"controller.search": "once"}),
+    "controller.arithmetic": ("fixed", {}),
+    "controller.threshold_bits": (8, FIXED),
+    "controller.error_bits": (6, FIXED | {"controller.fraction_bits": 4, "link.packet_bits": 32}),
+    "controller.fraction_bits": (3, FIXED),
+    "controller.compute_time": (2e-5, {}),
+    "controller.block": (32, CLOSED),
+    "controller.reply_timeout": (0, CLOSED | SLOW_LINK),
+    "controller.code": ("steady.py", CUSTOM),
+    "controller.state_bytes": (16, CUSTOM | {"link.packet_bits": 32}),
+    "link.baud": (1e6, {}),
+    "link.kind": ("uart", {}),
+    "link.packet_overhead": (20, {"link.kind": "radio"}),
+    "link.delay": (1e-3, {}),
+    "link.bit_error_rate": (0.003, {}),
+    "link.burst_rate": (0.003, {}),
+    "link.burst_bits": (5000, {"link.burst_rate": 0.001}),
+    "link.packet_loss": (0.4, {}),
+    "link.fifo_bytes": (40, SLOW_LINK),
+    "link.overflow": ("wait", SLOW_LINK | {"link.fifo_bytes": 40}),
+    "link.packet_bits": (32, {}),
+    "link.checkpoint_interval": (2, {"link.packet_bits": 16}),
+    "link.descriptor_interval": (2, {}),
+    "link.energy_per_bit": (1e-9, {}),
+    "receiver.decoder": ("bayes", {}),
+    "receiver.decode_time": (1e-3, {}),
+    "receiver.queue_frames": (0, {"receiver.decode_time": 1}),
+    **{f"{part}.power": (1e-3, {}) for part in ("frontend", "comparator", "dac", "controller")},
+}
+# Shown by the tests of the engines, of loading, of sweeps and of recordings.
+ELSEWHERE = {"engine", "version", "sweep", "signal.gaps"}
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = [(k / 100, 1 + np.sin(k), np.cos(k)) for k in range(100)]
+    np.savetxt("table.csv", rows, delimiter=",", header="time_s,a,b", comments="")
+    values = [f"{1 + k * 7 % 9}.{100 + k * 37 % 900}" for k in range(100)]
+    (tmp_path / "thousands.csv").write_text("\n".join(["a;b", *(f"{v};{v}" for v in values)]))
+    (tmp_path / "parts.toml").write_text("[comparator.LM393]\noffset = 0.1\n")
+    (tmp_path / "steady.py").write_text("reset = lambda s, a, b: a\nstep = lambda s, bit: 0.4\n")
+
+
+def test_no_key_is_left_out():
+    assert set(CASES) | ELSEWHERE == set(KEYS)
+
+
+@pytest.mark.parametrize("key", CASES)
+def test_key_takes_effect(key):
+    value, context = CASES[key]
+    before, after = run(**BASE | context), run(**BASE | context | {key: value})
+    figures = ("mse_db", "wire_bits", "latency_s", "energy_per_frame_j")
+    assert any(getattr(before, name) != getattr(after, name) for name in figures)
+    assert not any(
+        f"{key} " in s.replace(",", " ").partition("no effect")[0]
+        for s in unused_keys(after.scenario)
+    )

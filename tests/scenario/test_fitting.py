@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import adc_sim
+
+TIME = np.arange(1024)
+SIGNALS = {
+    "dct": np.cos(np.pi * (TIME + 0.5) * 40 / 256),
+    "identity": np.isin(TIME % 256, [7, 100, 201]) * np.cos(TIME),
+    "haar": np.sign(np.sin(2 * np.pi * (TIME + 0.5) / 128)),
+}
+
+
+def fitted(tmp_path, samples, overrides=None):
+    np.save(tmp_path / "a.npy", samples)
+    return adc_sim.run(adc_sim.fit_scenario(tmp_path / "a.npy", overrides))
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e3])
+@pytest.mark.parametrize("basis", SIGNALS)
+def test_gain_threshold_and_basis_fit_the_recording(tmp_path, basis, scale):
+    result = fitted(tmp_path, scale * SIGNALS[basis])
+    assert result.chosen["signal.basis"] == basis
+    assert result.scenario.frontend.gain * scale * SIGNALS[basis].std() == pytest.approx(
+        0.35, rel=0.05
+    )
+    assert result.scenario.controller.threshold == pytest.approx(0.8416 * 0.35, rel=0.07)
+    assert result.snr_db > 15
+    assert not any("not sparse" in warning for warning in result.warnings)
+
+
+def test_noise_is_called_not_sparse(tmp_path):
+    result = fitted(tmp_path, np.random.default_rng(0).normal(size=1024))
+    assert any("not sparse enough" in warning for warning in result.warnings)
+
+
+def test_the_users_keys_win(tmp_path):
+    result = fitted(tmp_path, SIGNALS["dct"], {"signal.basis": "db2", "frontend.gain": 1})
+    assert (result.scenario.signal.basis, result.scenario.frontend.gain) == ("db2", 1)
+    assert set(result.chosen) == {"controller.threshold", "controller.search"}
+
+
+def test_a_constant_is_refused(tmp_path):
+    with pytest.raises(adc_sim.InputError, match="constant"):
+        fitted(tmp_path, np.full(512, 0.1))

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+import adc_sim
+from adc_sim import InputError
+from tests.support import device, run, scenario
+from tests.toolchain import require
+
+PAPER = """
+{decorator}
+def reset(state, threshold, step):
+    state[0], state[1] = threshold, step
+    return threshold
+
+{decorator}
+def step(state, bit):
+    state[2] = bit + 0.8 * state[2]
+    state[3] = 1.0 + 0.8 * state[3]
+    state[0] += state[1] * np.sign(0.8 * state[3] - state[2])
+    return state[0]
+"""
+
+
+def custom(tmp_path, source, name="mine.py"):
+    (tmp_path / name).write_text(source)
+    return {"controller.strategy": "custom", "controller.code": tmp_path / name}
+
+
+@pytest.mark.parametrize("engine", ["event", "fast"])
+@pytest.mark.parametrize("decorator", ["", "@numba.njit"])
+def test_the_papers_rule_as_a_plugin_gives_the_built_in_result(tmp_path, engine, decorator):
+    keys = custom(
+        tmp_path, "import numba\nimport numpy as np\n" + PAPER.format(decorator=decorator)
+    )
+    link = {"packet_bits": 64, "packet_loss": 0.2}
+    mine, built_in = run(engine=engine, link=link, **keys), run(link=link)
+    assert np.array_equal(mine.traces.thresholds, built_in.traces.thresholds, equal_nan=True)
+    assert mine.mse_db == built_in.mse_db
+
+
+def test_the_shipped_c_controller_follows_its_rule():
+    require("cc")
+    trace = device("shrinking-step", frames=1).trace[0]
+    steps = 1311 >> np.minimum(np.arange(384) // 16, 4)
+    levels = 8192 + np.cumsum(np.where(trace["bit"], -(steps // 4), steps))
+    assert np.array_equal(trace["next_v"][:-1] * 2**14, levels[:-1])
+    assert run("shrinking-step", frames=100).mse_db < -19
+
+
+def test_code_runs_only_with_the_flag(tmp_path):
+    keys = custom(tmp_path, f"open({str(tmp_path / 'ran')!r}, 'w')")
+    with pytest.raises(InputError, match="--allow-code"):
+        adc_sim.load("paper-adaptive", keys)
+    with pytest.raises(InputError, match="--allow-code"):
+        adc_sim.load("paper-adaptive").replace(keys)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_stream_cannot_ask_for_code(tmp_path):
+    keys = custom(tmp_path, "import numpy as np\n" + PAPER.format(decorator=""))
+    capture, code = tmp_path / "a.adcs", tmp_path / "mine.py"
+    adc_sim.stream(scenario(**keys), capture)
+    assert b"mine" not in capture.read_bytes()
+    with pytest.raises(InputError, match="--controller FILE --allow-code"):
+        adc_sim.receive(capture)
+    with pytest.raises(InputError, match="--allow-code"):
+        adc_sim.receive(capture, controller=code)
+    received = adc_sim.receive(capture, controller=code, allow_code=True, traces=True)
+    assert np.array_equal(received.traces.estimate, run().traces.estimate)
+    code.write_text(code.read_text() + "# edited")
+    with pytest.raises(InputError, match="as it was when the stream was made"):
+        adc_sim.receive(capture, controller=code, allow_code=True)
+
+
+RESET = "def reset(state, threshold, step): return threshold\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "message"),
+    [
+        ("a.py", RESET, "must define reset"),
+        ("a.py", "def reset(:", "raised SyntaxError on import"),
+        ("a.py", RESET + "def step(state, bit): return 1 / bit", "raised ZeroDivisionError"),
+        ("a.py", RESET + "def step(state, bit): return float('nan')", "not a finite number"),
+        (
+            "a.py",
+            RESET + "seen = []\ndef step(state, bit): seen.append(bit); return len(seen) / 1e4",
+            "replay differs from the device at frame 0, sample 1",
+        ),
+        ("a.c", "int x = ;", "does not compile"),
+        ("a.c", "int x;", "must define controller_reset and controller_step"),
+        ("a.txt", "", "must be a .py or a .c file"),
+    ],
+)
+def test_a_faulty_controller_is_named(tmp_path, name, source, message):
+    if name.endswith(".c"):
+        require("cc")
+    with pytest.raises(InputError, match=message):
+        run(**custom(tmp_path, source, name))

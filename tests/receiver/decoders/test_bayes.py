@@ -86,6 +86,13 @@ def test_a_few_bits_give_a_small_estimate_and_wide_bands(count):
     assert mse_db(errors) < 10 * np.log10(0.125) + 2
 
 
+@pytest.mark.parametrize("count", [1, 3, 50])
+def test_bits_that_oppose_their_thresholds_do_not_run_away(count):
+    phi = make_problem(0, n=5, alpha=10).phi[:count]
+    answer = bayes.decode(phi, np.full(count, -1, np.int8), np.ones(count))
+    assert np.abs(answer.estimate).max() < 30
+
+
 def test_bits_that_are_all_plus_one_give_nearly_zero():
     problem = make_problem(0, strategy="fixed", threshold=3.0)
     assert np.all(problem.bits == 1)

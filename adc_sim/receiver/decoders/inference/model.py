@@ -15,6 +15,7 @@ from firmware_model.jit import kernel
 # Imagined observations, which hold the learning steady while the bits say little.
 _IMAGINED_NONZEROS, _IMAGINED_SAMPLES = 1.0, 5.0
 _IMAGINED_FLIPS, _IMAGINED_BITS = 0.2, 50.0
+_TRUSTED_POWER = 4.0  # in units of the first guess
 # The priors of the noise and of the floor, as (rise, knee) in v^rise / (v + knee·power): never
 # zero and probably small, with a tail that lets the bits prove otherwise.
 NOISE_PRIOR, FLOOR_PRIOR = (0.1, 0.1), (0.05, 0.01)
@@ -77,7 +78,9 @@ def weigh_bit(margin: float, variance: float, model: Model) -> tuple[float, floa
 def learn_sparsity(nonzeros: float, energy: float, n: int, model: Model) -> tuple[float, float]:
     """Density and variance, from the expected count and the sum of squares of n sparse parts."""
     nonzeros += _IMAGINED_NONZEROS
-    energy += _IMAGINED_NONZEROS * model.power / model.density
+    # The imagined sample does not follow the power far up. If it did, bits that mostly oppose their
+    # thresholds would drive the amplitude up for ever.
+    energy += _IMAGINED_NONZEROS * min(model.power, _TRUSTED_POWER) / model.density
     return nonzeros / (n + _IMAGINED_SAMPLES), energy / nonzeros
 
 

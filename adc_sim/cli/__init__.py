@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adc_sim.cli import budget, explain, paper, run, scenarios, streams, sweep, theory
+from adc_sim.cli import budget, explain, firmware, paper, run, scenarios, streams, sweep, theory
 from adc_sim.errors import InputError
 from adc_sim.version import __version__
 
@@ -32,6 +32,7 @@ for command in (
     scenarios.init,
 ):
     app.command()(command)
+app.add_typer(firmware.app, name="firmware")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,79 @@
+"""`adc-sim firmware export` and `adc-sim firmware verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adc_sim.cli import options
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Export the controller as C and Verilog, and verify it against the model.",
+)
+
+
+@app.command()
+def export(
+    scenario: options.ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the firmware to this folder.")],
+    settings: options.Settings = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files even if they were edited.")
+    ] = False,
+    json: options.Json = False,
+) -> None:
+    """Write a scenario's firmware: C99, Verilog, golden vectors and a Makefile."""
+    from adc_sim import firmware
+    from adc_sim.firmware.summary import print_export
+
+    # Loading only reads a custom controller, and `export` refuses one before anything could run it.
+    loaded = options.load_scenario(scenario, settings, allow_code=True)
+    with options.progress_bar("files"):
+        result = firmware.export(loaded, out, overwrite=overwrite)
+    if json:
+        options.print_json(result.to_dict())
+    else:
+        print_export(result)
+
+
+@app.command()
+def verify(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `export` wrote.")],
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="CHECK,...", help="Some of: host, m0plus, m4, icarus, yosys."),
+    ] = None,
+    clock: Annotated[
+        str, typer.Option(metavar="HZ", help="The core's clock, for the estimates.")
+    ] = "48 MHz",
+    cpi: Annotated[
+        float, typer.Option(metavar="C", help="Cycles an instruction, for the estimates.")
+    ] = 1.5,
+    timeout: Annotated[
+        str, typer.Option(metavar="TIME", help="When a run of one stimulus counts as hung.")
+    ] = "30 s",
+    json: options.Json = False,
+) -> None:
+    """Build and run the sources in a folder, and compare them with the model.
+
+    Exits 1 if they differ from it, do not build, crash or hang.
+    """
+    from adc_sim import firmware
+    from adc_sim.firmware.summary import print_verification
+
+    with options.progress_bar("checks") as progress:
+        result = firmware.verify(
+            folder,
+            only=None if only is None else [name.strip() for name in only.split(",")],
+            clock=clock,
+            cycles_per_instruction=cpi,
+            timeout=timeout,
+            progress=progress,
+        )
+    if json:
+        options.print_json(result.to_dict())
+    else:
+        print_verification(result)
+    raise typer.Exit(0 if result.passed else 1)

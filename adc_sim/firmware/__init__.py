@@ -1,0 +1,25 @@
+"""Exporting a scenario's firmware as C and Verilog, and verifying it against the model."""
+
+from adc_sim.firmware.exporter import export
+from adc_sim.firmware.results import (
+    Cells,
+    Check,
+    Export,
+    Footprint,
+    Instructions,
+    Mismatch,
+    Verification,
+)
+from adc_sim.firmware.verifier import verify
+
+__all__ = [
+    "Cells",
+    "Check",
+    "Export",
+    "Footprint",
+    "Instructions",
+    "Mismatch",
+    "Verification",
+    "export",
+    "verify",
+]

@@ -1,0 +1,152 @@
+"""The C cross-compiled for a Cortex-M, and that binary run in Unicorn."""
+
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adc_sim.firmware.comparison import Recording
+from adc_sim.firmware.reference import COLUMNS, Case
+from adc_sim.firmware.workshop import C_FLAGS, ToolFailure, Workshop, hang_message
+
+# As in c/check/target.ld. Gaps are left unmapped, so that a stray access is a fault.
+FLASH, RAM = 0x0800_0000, 0x2000_0000
+_STACK_TOP, _STACK_BYTES = 0x2100_0000, 2**16
+_STIMULUS, _STATES, _WIRE = 0x6000_0000, 0x7000_0000, 0x9000_0000
+_RETURN = 0x0100_0000
+_PAGE = 4096
+_PAINT = b"\xa5"
+_FLAGS = ("-mthumb", "-Os", "-ffreestanding", "-ffunction-sections", "-fdata-sections")
+_LINKING = ("-nostdlib", "-Wl,--gc-sections", "-T", "c/check/target.ld")
+_BOUNDS = (
+    "firmware_code",
+    "firmware_code_end",
+    "firmware_ram",
+    "firmware_ram_end",
+)
+
+
+@dataclass(frozen=True)
+class Core:
+    """`entry_cycles` is the interrupt latency, with no wait states."""
+
+    cpu: str
+    unicorn_model: str
+    entry_cycles: int
+
+
+# Unicorn has no M0+. The M0 has the same instruction set.
+CORES = {
+    "m0plus": Core("cortex-m0plus", "UC_CPU_ARM_CORTEX_M0", 15),
+    "m4": Core("cortex-m4", "UC_CPU_ARM_CORTEX_M4", 12),
+}
+
+
+@dataclass(frozen=True)
+class Image:
+    """A linked binary. `symbols` has each name's address, and `functions` each address's size."""
+
+    core: Core
+    code: bytes
+    data: bytes
+    symbols: dict[str, int]
+    functions: dict[int, int]
+
+
+def cross_compile(workshop: Workshop, core: Core) -> Image:
+    """Link with no C library. libgcc supplies the 64-bit multiply that the M0+ lacks."""
+    gcc = "arm-none-eabi-gcc", f"-mcpu={core.cpu}", *C_FLAGS, *_FLAGS
+    workshop.build(*gcc, "-c", "c/check/bench.c", "c/check/target.c")
+    sources = "bench.o", "target.o", *workshop.sources("c/*.c")
+    workshop.build(*gcc, *_LINKING, *sources, "-lgcc", "-o", "image.elf")
+    symbols, functions = {}, {}
+    for line in workshop.build(
+        "arm-none-eabi-nm", "-P", "--defined-only", "image.elf"
+    ).splitlines():
+        name, kind, address, *size = line.split()
+        symbols[name] = int(address, 16)
+        if size and kind in "tTwW":
+            functions[symbols[name]] = int(size[0], 16)
+    if missing := [name for name in ("bench_run", "bench_io", *_BOUNDS) if name not in symbols]:
+        raise ToolFailure(f"does not define {', '.join(missing)}. Restore c/check/.")
+
+    def extract(*sections: str) -> bytes:
+        only = (f"--only-section={section}" for section in sections)
+        workshop.build("arm-none-eabi-objcopy", "-O", "binary", *only, "image.elf", "image.bin")
+        return Path(workshop.folder, "image.bin").read_bytes()
+
+    return Image(core, extract(".bench", ".text"), extract(".data"), symbols, functions)
+
+
+class Machine:
+    """One run of an image on a case, from power-up. `words` cuts its stimulus short."""
+
+    def __init__(self, image: Image, case: Case, *, words: int | None = None) -> None:
+        import unicorn
+        from unicorn import arm_const
+
+        self._image, symbols = image, image.symbols
+        self._cpu = cpu = unicorn.Uc(
+            unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS
+        )
+        cpu.ctl_set_cpu_model(getattr(arm_const, image.core.unicorn_model))
+        stimulus = case.stimulus.ravel()[:words].astype("<u4").tobytes()
+        self._states_room, self._wire_room = case.states.nbytes, 2 * len(case.wire)
+        code = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
+        data = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
+        for address, size, content, rights in (
+            (FLASH, len(image.code), image.code, code),
+            (_RETURN, 0, b"", code),
+            (RAM, symbols["firmware_ram_end"] - RAM, b"", data),
+            (_STACK_TOP - _STACK_BYTES, _STACK_BYTES - 1, _PAINT * _STACK_BYTES, data),
+            (_STIMULUS, len(stimulus), stimulus, data),
+            (_STATES, self._states_room, b"", data),
+            (_WIRE, self._wire_room, b"", data),
+        ):
+            cpu.mem_map(address, (size // _PAGE + 1) * _PAGE, rights)
+            cpu.mem_write(address, content)
+        cpu.mem_write(symbols["firmware_ram"], image.data)
+        pointers = _STIMULUS, _STIMULUS + len(stimulus), _STATES, _WIRE
+        cpu.mem_write(symbols["bench_io"], struct.pack("<4I", *pointers))
+        cpu.reg_write(arm_const.UC_ARM_REG_SP, _STACK_TOP)
+        cpu.reg_write(arm_const.UC_ARM_REG_LR, _RETURN | 1)
+
+    def watch(self, kind: int, callback: Callable[..., Any]) -> None:
+        self._cpu.hook_add(kind, callback)
+
+    def run(self, timeout_s: float) -> Recording:
+        from unicorn import UcError
+        from unicorn.arm_const import UC_ARM_REG_PC
+
+        cpu, symbols, failure = self._cpu, self._image.symbols, ""
+        try:
+            cpu.emu_start(symbols["bench_run"] | 1, _RETURN, timeout=int(timeout_s * 1e6) + 1)
+            if cpu.reg_read(UC_ARM_REG_PC) != _RETURN:
+                failure = hang_message(timeout_s)
+        except UcError as error:
+            failure = f"crashed ({error})"
+        if failure:
+            failure += f" in {self._function_at(cpu.reg_read(UC_ARM_REG_PC))}"
+        states_end, wire_end = struct.unpack("<2I", cpu.mem_read(symbols["bench_io"] + 8, 8))
+        states = self._read(_STATES, states_end, self._states_room)
+        rows = np.frombuffer(states, "<i4", len(states) // (4 * len(COLUMNS)) * len(COLUMNS))
+        wire = self._read(_WIRE, wire_end, self._wire_room)
+        return Recording(rows.reshape(-1, len(COLUMNS)), wire, failure)
+
+    @property
+    def stack_bytes(self) -> int:
+        """The deepest that the stack has been, with the bench's own frames."""
+        return len(self._cpu.mem_read(_STACK_TOP - _STACK_BYTES, _STACK_BYTES).lstrip(_PAINT))
+
+    def _read(self, start: int, end: int, room: int) -> bytes:
+        return bytes(self._cpu.mem_read(start, min(max(end - start, 0), room)))
+
+    def _function_at(self, address: int) -> str:
+        image = self._image
+        for name, start in image.symbols.items():
+            if start <= address < start + image.functions.get(start, 0) and name not in _BOUNDS:
+                return name
+        return f"the code at {address:#010x}"

@@ -1,0 +1,138 @@
+"""What the firmware costs on a core: memory from its link, and instructions from its runs."""
+
+from array import array
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.firmware.comparison import compare
+from adc_sim.firmware.cortex import CORES, FLASH, Image, Machine, cross_compile
+from adc_sim.firmware.reference import Case
+from adc_sim.firmware.results import Check, Footprint, Instructions
+from adc_sim.firmware.stimuli import HEADER_WORDS
+from adc_sim.firmware.workshop import ToolFailure, Workshop
+
+Integers = NDArray[np.int64]
+
+_SAMPLES_COUNTED = 1024
+_HOOK_SLOWDOWN = 10
+# A Thumb instruction whose first halfword is at least this has a second one.
+_FIRST_WIDE_OPCODE = 0xE800
+
+
+@dataclass(frozen=True)
+class Processor:
+    clock_hz: float
+    cycles_per_instruction: float
+
+    def seconds(self, instructions: int, extra_cycles: int) -> float:
+        return (instructions * self.cycles_per_instruction + extra_cycles) / self.clock_hz
+
+
+def check_core(workshop: Workshop, cases: list[Case], name: str, processor: Processor) -> Check:
+    image = cross_compile(workshop, CORES[name])
+    check = compare(name, cases, lambda case: Machine(image, case).run(workshop.timeout_s))
+    if check.status != "passed":
+        return check
+    return replace(check, footprint=_measure(image, cases, processor, workshop.timeout_s))
+
+
+class Profile:
+    """The basic blocks that the start of a case runs through, in order."""
+
+    def __init__(self, image: Image, case: Case, samples: int, timeout_s: float) -> None:
+        from unicorn import UC_HOOK_BLOCK
+
+        frames, rest = divmod(samples, case.stimulus.shape[1] - HEADER_WORDS)
+        machine = Machine(image, case, words=frames * case.stimulus.shape[1] + HEADER_WORDS + rest)
+        blocks = array("q")
+        machine.watch(UC_HOOK_BLOCK, lambda _, start, size, __: blocks.append(start << 16 | size))
+        if failure := machine.run(_HOOK_SLOWDOWN * timeout_s).failure:
+            raise ToolFailure(f"counting instructions on stimulus {case.name!r}: {failure}")
+        distinct, which = np.unique(blocks, return_inverse=True)
+        counts = np.array(
+            [_instructions(image, key >> 16, key & 0xFFFF) for key in distinct.tolist()]
+        )
+        self._image, self.stack_bytes = image, machine.stack_bytes
+        self._starts, self._ends = (
+            (distinct >> 16)[which],
+            ((distinct >> 16) + (distinct & 0xFFFF))[which],
+        )
+        self._before = np.concatenate([[0], np.cumsum(counts[which])])
+
+    def calls(self, function: str) -> tuple[Integers, Integers]:
+        """For each call, the position of its first block and of the one that it returns to."""
+        entries = np.flatnonzero(self._starts == self._image.symbols.get(function, -1))
+        exits = np.zeros_like(entries)
+        for address in np.unique(self._ends[entries - 1]):
+            from_here = self._ends[entries - 1] == address
+            exits[from_here] = self._next(address, entries[from_here])
+        # A tail call never comes back to the instruction after it.
+        returns = exits < len(self._starts)
+        return entries[returns], exits[returns]
+
+    def cost(self, function: str, *, until: str | None = None) -> Integers:
+        """The instructions of each call, or of each that calls `until`, up to that call."""
+        entries, exits = self.calls(function)
+        if until:
+            reached = self._next(self._image.symbols.get(until, -1), entries)
+            entries, exits = entries[reached < exits], reached[reached < exits]
+        return self._before[exits] - self._before[entries]
+
+    def functions_under(self, function: str) -> set[int]:
+        """The addresses of `function` and of all that it has called."""
+        depth = np.zeros(len(self._starts) + 1, np.int64)
+        entries, exits = self.calls(function)
+        depth[entries] += 1
+        depth[exits] -= 1
+        inside = np.unique(self._starts[np.cumsum(depth)[:-1] > 0])
+        return set(inside.tolist()) & self._image.functions.keys()
+
+    def _next(self, address: int, positions: Integers) -> Integers:
+        visits = np.append(np.flatnonzero(self._starts == address), len(self._starts))
+        return visits[np.searchsorted(visits, positions)]
+
+
+def _instructions(image: Image, start: int, size: int) -> int:
+    """Those in one basic block. The bench's count as none."""
+    if not image.symbols["firmware_code"] <= start < image.symbols["firmware_code_end"]:
+        return 0
+    at, count = start - FLASH, 0
+    while at < start - FLASH + size:
+        at += 4 if int.from_bytes(image.code[at : at + 2], "little") >= _FIRST_WIDE_OPCODE else 2
+        count += 1
+    return count
+
+
+def _measure(image: Image, cases: list[Case], processor: Processor, timeout_s: float) -> Footprint:
+    # The first case runs for at least a whole frame, so that the end of one is counted.
+    first = max(_SAMPLES_COUNTED, cases[0].stimulus.shape[1] - HEADER_WORDS)
+    profiles = [
+        Profile(image, case, _SAMPLES_COUNTED if index else first, timeout_s)
+        for index, case in enumerate(cases)
+    ]
+
+    def instructions(function: str, until: str | None = None) -> Instructions | None:
+        costs = [profile.cost(function, until=until) for profile in profiles]
+        if not len(costs[0]):
+            return None
+        return Instructions(float(costs[0].mean()), int(np.concatenate(costs).max()))
+
+    step, handler = instructions("adc_controller_step"), instructions("adc_sample_isr")
+    to_dac = instructions("adc_sample_isr", "board_write_dac")
+    in_step = set().union(*(profile.functions_under("adc_controller_step") for profile in profiles))
+    symbols, entry_cycles = image.symbols, image.core.entry_cycles
+    return Footprint(
+        flash_bytes=symbols["firmware_code_end"] - symbols["firmware_code"] + len(image.data),
+        ram_bytes=symbols["firmware_ram_end"] - symbols["firmware_ram"],
+        stack_bytes=max(profile.stack_bytes for profile in profiles),
+        step_bytes=sum(image.functions[address] for address in in_step) if step else None,
+        step=step,
+        to_dac=to_dac,
+        handler=handler,
+        compute_time_s=processor.seconds(to_dac.worst, entry_cycles) if to_dac else None,
+        max_sample_rate_hz=1 / processor.seconds(handler.worst, 2 * entry_cycles)
+        if handler
+        else None,
+    )

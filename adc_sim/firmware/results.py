@@ -1,0 +1,114 @@
+"""What `export` and `verify` return."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Export:
+    """`files` are relative to `folder`. `changes` are the scenario keys that the export changed."""
+
+    folder: Path
+    scenario: str
+    files: tuple[str, ...]
+    changes: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """The first sample of a stimulus that leaves a wrong state.
+
+    `before` is the state that both sides had, or None for the first sample after power-up.
+    `model` and `actual` are the states after it; a value that is not a number, such as Verilog's
+    x, is None. `differing` names the fields that differ.
+    """
+
+    stimulus: str
+    frame: int
+    sample: int
+    bit: int
+    differing: tuple[str, ...]
+    before: dict[str, int | None] | None
+    model: dict[str, int | None]
+    actual: dict[str, int | None]
+
+
+@dataclass(frozen=True)
+class Instructions:
+    """Instructions a sample: the mean on the scenario's signal, and the worst on any stimulus."""
+
+    mean: float
+    worst: int
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """The firmware on one core, without the board's own functions.
+
+    `step` is `adc_controller_step` with all that it calls, and `step_bytes` the size of that code.
+    `handler` is the whole of `adc_sample_isr`, and `to_dac` its part before the DAC write. Each is
+    None if edited sources make no such call. `compute_time_s` and `max_sample_rate_hz`, at which
+    the worst handler fits in a period, are estimates.
+    """
+
+    flash_bytes: int
+    ram_bytes: int
+    stack_bytes: int
+    step_bytes: int | None
+    step: Instructions | None
+    to_dac: Instructions | None
+    handler: Instructions | None
+    compute_time_s: float | None
+    max_sample_rate_hz: float | None
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The iCE40 cells after synthesis, before place and route."""
+
+    total: int
+    by_type: dict[str, int]
+    latches: int
+
+
+@dataclass(frozen=True)
+class Check:
+    """One tool's verdict. `samples` is how many agreed with the model.
+
+    `status` is "passed", "mismatch", "failed" (it did not build, crashed, hung or has a latch), or
+    "skipped" (a tool is missing). `detail` explains any but the first.
+    """
+
+    name: str
+    status: str
+    detail: str = ""
+    samples: int = 0
+    mismatch: Mismatch | None = None
+    footprint: Footprint | None = None
+    cells: Cells | None = None
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`checks` is keyed by name. `edited` lists the files that have changed since the export."""
+
+    folder: Path
+    scenario: str
+    checks: dict[str, Check]
+    edited: tuple[str, ...]
+    clock_hz: float
+    cycles_per_instruction: float
+    warnings: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check that could run has passed."""
+        return all(check.status in ("passed", "skipped") for check in self.checks.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"passed": self.passed} | asdict(self)

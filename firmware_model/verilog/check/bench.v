@@ -1,0 +1,57 @@
+// Replays a stimulus through the controller: vvp bench.vvp +stimulus=FILE +states=FILE
+//
+// Within a frame there is a sample on every clock. Idle clocks between frames check `valid`.
+`include "adc_config.vh"
+
+module bench;
+    reg clk = 0, rst = 1, valid = 0, plus = 0;
+    wire signed [`ADC_DAC_BITS-1:0] dac_code;
+    wire dac_write, frame_start, searching;
+
+    adc_controller controller (
+        .clk(clk), .rst(rst), .valid(valid), .plus(plus), .dac_code(dac_code),
+        .dac_write(dac_write), .frame_start(frame_start), .searching(searching)
+    );
+
+    reg signed [`ADC_DAC_BITS-1:0] dac;
+    reg [8*1024-1:0] path;
+    reg [31:0] mean, real_inputs;
+    integer stimulus = 0, states = 0;
+
+    task tick;
+        begin
+            #1 clk = 1;
+            #1 clk = 0;
+            if (dac_write) dac = dac_code;
+        end
+    endtask
+
+    task take_frame;
+        begin : frame
+            valid = 1;
+            while ($fscanf(stimulus, "%h", plus) == 1) begin
+                tick;
+                $fdisplay(states, "%0d %0d %0d %0d %0d %0d %0d %0d %0d",
+                    controller.level, controller.step, controller.error,
+                    controller.search.exponent, controller.search.phase,
+                    controller.search.probe, controller.search.minus, controller.sample, dac);
+                if (frame_start) disable frame;
+            end
+        end
+    endtask
+
+    initial begin
+        if ($value$plusargs("stimulus=%s", path)) stimulus = $fopen(path, "r");
+        if ($value$plusargs("states=%s", path)) states = $fopen(path, "w");
+        if (!stimulus || !states) $fatal(1, "usage: vvp bench.vvp +stimulus=FILE +states=FILE");
+        tick;
+        rst = 0;
+        while ($fscanf(stimulus, "%h %h", mean, real_inputs) == 2) begin
+            valid = 0;
+            tick;
+            take_frame;
+        end
+        $fclose(states);
+        $finish(0);
+    end
+endmodule

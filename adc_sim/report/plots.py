@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -56,6 +57,18 @@ def legend(axes: "Axes", **options: Any) -> None:
     if "handles" in options or axes.get_legend_handles_labels()[0]:
         style = {"fontsize": 8.5, "labelcolor": INK, "edgecolor": "none", "framealpha": 0.85}
         axes.legend(**style | options)
+
+
+def legend_above(axes: "Axes") -> None:
+    """A legend in one row at the right of the title, where it hides no data."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    legend(axes, ncols=6, columnspacing=1, handletextpad=0.4, **place)
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The unit in which to draw a span this long: its size in seconds, and its name."""
+    thousands = min(max(math.floor(math.log10(seconds / 2) / 3), -4), 0)
+    return 1000.0**thousands, ("s", "ms", "µs", "ns", "ps")[-thousands]
 
 
 def png_bytes(figure: "Figure") -> bytes:

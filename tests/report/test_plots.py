@@ -1,0 +1,15 @@
+from adc_sim.report import plots
+
+
+def test_text_is_drawn_as_it_stands():
+    figure, (axes,) = plots.make_figure(width=3, height=2)
+    axes.semilogx([1, 100], [1, 2], label=r"$\oops$ 心電図")
+    plots.label(axes, title=r"$\frac$")
+    plots.legend(axes)
+    assert plots.png_bytes(figure).startswith(b"\x89PNG")
+    assert {"1", "10", "100"} <= {label.get_text() for label in axes.get_xticklabels()}
+
+
+def test_time_unit_keeps_tick_labels_short():
+    units = [plots.time_unit(seconds)[1] for seconds in (1e-14, 1e-4, 1.5e-3, 4e-3, 1e5)]
+    assert units == ["ps", "µs", "µs", "ms", "s"]

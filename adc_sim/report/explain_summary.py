@@ -6,7 +6,7 @@ from adc_sim.emulation.result import Loop
 from adc_sim.report.run_summary import Rows, db_text
 from adc_sim.report.terminal import print_summary, print_table, print_warnings
 from adc_sim.scenario.units import format_quantity
-from adc_sim.studies.explain import Cost, Explanation
+from adc_sim.studies.explain import Cost, Explanation, Impairment
 
 
 def print_explanation(answer: Explanation) -> None:
@@ -65,13 +65,16 @@ def _verdict_rows(answer: Explanation) -> Rows:
     yield "Ideal hardware", db_text(answer.ideal_mse_db)
     total = answer.total
     doubt = ", which these frames cannot tell from zero" if _is_doubtful(total) else ""
-    yield "Cost", db_text(total.db) + doubt
-    causes = [
-        f"{each.name} ({db_text(each.alone.db)})"
-        for each in answer.impairments
-        if each.alone.db > 0 and not each.alone.includes_zero
-    ]
+    yield "Cost", f"{total.db:+z.2f} dB against ideal hardware{doubt}"
+    certain = [each for each in answer.impairments if not each.alone.includes_zero]
+    causes = [_named(each) for each in certain if each.alone.db > 0]
     yield "Largest causes", ", ".join(causes[:3]) or "none has a certain cost on its own"
+    if helps := [_named(each) for each in reversed(certain) if each.alone.db < 0]:
+        yield "Lowers the error", ", ".join(helps)
+
+
+def _named(impairment: Impairment) -> str:
+    return f"{impairment.name} ({db_text(impairment.alone.db)})"
 
 
 def _is_doubtful(cost: Cost) -> bool:

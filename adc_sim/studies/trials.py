@@ -65,9 +65,9 @@ def plan_for(scenario: Scenario, frames: int | None, *, effort: float = 1) -> Pl
 def _frame_work(scenario: Scenario) -> float:
     weight = 1.0 if scenario.recording is None else 3.0
     if scenario.receiver.decoder == "bayes":
-        weight = 20.0
+        weight = 8.0
     if scenario.controller.strategy == "closed-loop":
-        weight += 6 * scenario.m / scenario.controller.block
+        weight += 8 * scenario.m / scenario.controller.block
     return weight * scenario.signal.n * scenario.m + _WORK_A_FRAME
 
 
@@ -92,6 +92,11 @@ def plan_notes(scenario: Scenario, plan: Plan) -> Iterator[str]:
         yield (
             f"The scenario's {plan.frames:,} frames ran with {plan.repeats} seeds, and intervals "
             "are over those runs."
+        )
+    if scenario.recording is None and scenario.frames not in (None, plan.frames):
+        yield (
+            "The study chose its own number of frames in place of the scenario's "
+            f"{scenario.frames:,}. To choose it, add --set frames=F."
         )
     if scenario.recording is not None and plan.frames < scenario.frame_count:
         yield (

@@ -34,7 +34,7 @@ class Baseline:
 
 
 def baselines_for(trial: Trial, jobs: int | None) -> tuple[Baseline, ...]:
-    """Ideal converters with as many bits as the trial's comparator gives. None for silence."""
+    """Ideal converters with the bits of the trial's comparator. There are none for silence."""
     n, m = trial.scenario.signal.n, trial.scenario.m
     room = max(_MOST_TICKS // max(n, m), 1)
     frames = min(trial.plan.frames, room)

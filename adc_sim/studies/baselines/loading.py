@@ -1,6 +1,8 @@
-"""Choosing a converter's full scale to suit a signal."""
+"""Choosing a converter's input range to suit a signal."""
 
 from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,15 +10,37 @@ from adc_sim.studies.trials import Floats
 
 _POINTS = 7
 _ROUNDS = 3
+# An offset range must earn its place, or chance would pick one for a symmetric signal.
+_OFFSET_PENALTY = 1.02
 
 
-def best_loading(mse_at: Callable[[float], float], samples: Floats) -> tuple[float, float]:
-    """The least MSE and its full scale, from half the RMS of `samples` to twice their peak."""
+class Range(NamedTuple):
+    centre: float
+    full_scale: float
+
+    def __str__(self) -> str:
+        centre = f"{self.centre:.2g} " if self.centre else ""
+        return f"{centre}±{self.full_scale:.3g}"
+
+
+def best_range(mse_at: Callable[[float, float], float], samples: Floats) -> tuple[float, Range]:
+    """The least `mse_at(centre, full_scale)`, centred on zero or towards the samples' mid-range."""
+    middle = float(samples.max() + samples.min()) / 2
+    candidates = []
+    for centre in (0.0, 0.75 * middle, middle):
+        mse, full_scale = _best_full_scale(cache(partial(mse_at, centre)), samples - centre)
+        candidates.append((mse * (_OFFSET_PENALTY if centre else 1), Range(centre, full_scale)))
+    return min(candidates)
+
+
+def _best_full_scale(mse_at: Callable[[float], float], samples: Floats) -> tuple[float, float]:
+    """Ever finer grids, the first from half the RMS of `samples` to twice their peak."""
+    if not samples.any():
+        return np.inf, 0.0
     low, high = 0.5 * np.sqrt(np.mean(samples**2)), 2 * np.abs(samples).max()
-    tried: dict[float, float] = {}
+    best = float(high)
     for _ in range(_ROUNDS):
-        scales = np.geomspace(low, high, _POINTS)
-        tried |= {scale: mse_at(scale) for scale in scales.tolist() if scale not in tried}
-        best, ratio = min(tried, key=tried.__getitem__), (high / low) ** (1 / _POINTS)
+        best = min([best, *np.geomspace(low, high, _POINTS).tolist()], key=mse_at)
+        ratio = (high / low) ** (1 / _POINTS)
         low, high = best / ratio, best * ratio
-    return tried[best], best
+    return mse_at(best), best

@@ -1,11 +1,15 @@
 """A first-order, 1-bit ΣΔ modulator, with the decimation filter that suits the signal."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from adc_sim.studies.baselines.loading import best_loading
+from adc_sim.studies.baselines.loading import Range, best_range
 from adc_sim.studies.trials import Floats
 from firmware_model.jit import kernel
 
+_EXCERPT_TICKS = 2**17
+_WIDER = 1.15
 _MOST_BANDS = 16
 _SAMPLES_A_BAND = 256
 
@@ -22,7 +26,29 @@ def modulate(inputs: Floats, full_scale: float) -> Floats:
 
 
 def sigma_delta(samples: Floats, n: int, m: int) -> tuple[float, str]:
-    """The MSE with m clock ticks for n samples, and the design.
+    """The MSE of the best such converter with m clock ticks for n samples, and its design."""
+    some = _excerpt(samples, n, m)
+    _, span = best_range(mse_by_range(some, n, m), some)
+    # The whole signal may have higher peaks than the excerpt.
+    mse_at = mse_by_range(samples, n, m)
+    mse = mse_at(*span)
+    while (wider_mse := mse_at(*(wider := Range(span.centre, _WIDER * span.full_scale)))) < mse:
+        mse, span = wider_mse, wider
+    return mse, f"OSR {m / n:.3g}, {span}"
+
+
+def _excerpt(samples: Floats, n: int, m: int) -> Floats:
+    """Evenly spaced frames of a long signal: enough to choose a range by."""
+    frames, wanted = len(samples) // n, max(_EXCERPT_TICKS // max(n, m), 16)
+    if frames <= wanted:
+        return samples
+    rows = np.linspace(0, frames - 1, wanted).astype(int)
+    chosen = samples[: frames * n].reshape(frames, n)[rows].ravel()
+    return chosen if chosen.any() else samples
+
+
+def mse_by_range(samples: Floats, n: int, m: int) -> Callable[[float, float], float]:
+    """The converter's MSE on `samples`, as a function of the centre and full scale of its range.
 
     The modulator sees the band-limited signal through the samples. The filter removes all above
     the input's Nyquist frequency, and has the least-squares gain in each of up to 16 bands below.
@@ -37,12 +63,11 @@ def sigma_delta(samples: Floats, n: int, m: int) -> tuple[float, str]:
     inputs = fft.irfft(wanted[:shared], ticks, norm="forward")
     band = np.arange(shared) * np.clip(count // _SAMPLES_A_BAND, 1, _MOST_BANDS) // shared
 
-    def mse_at(full_scale: float) -> float:
-        heard = fft.rfft(modulate(inputs, full_scale), norm="forward")[:shared]
+    def mse_at(centre: float, full_scale: float) -> float:
+        heard = fft.rfft(modulate(inputs - centre, full_scale) + centre, norm="forward")[:shared]
         power = np.bincount(band, np.abs(heard) ** 2)
         gains = np.bincount(band, (wanted[:shared] * heard.conj()).real) / np.where(power, power, 1)
         estimate = fft.irfft(gains[band] * heard, count, norm="forward")
         return float(np.mean((estimate[: len(samples)] - samples) ** 2))
 
-    mse, full_scale = best_loading(mse_at, samples)
-    return mse, f"OSR {m / n:.3g}, ±{full_scale:.3g}"
+    return mse_at

@@ -19,11 +19,8 @@ def accuracy_limits(search: Search) -> tuple[dict[str, str], tuple[str, ...]]:
     bits, most = max(step.bits_per_frame for step in search.steps), search.allowed[-1]
     gain_db = search.gain_db(bits)[0]
     trend = f"gains {gain_db:.1f} dB" if gain_db >= 0.05 else "gains nothing"
-    size = f"At {bits:,} bits a doubling {trend}, and " if bits < most else ""
-    size += f"a frame can have at most {most:,} bits."
-    if "link.fifo_bytes" in (why := refusal(search.scenario, most + 1) or ""):
-        size += f" Beyond that, {why}"
-    size = size[0].upper() + size[1:]
+    outlook = ", and that trend misses the target" if bits < most else ""
+    size = f"At {bits:,} bits a doubling {trend}{outlook}. {_size_limit(search)}"
     if not Ablation(search.scenario).names:
         return {"size": size}, ()
 
@@ -34,14 +31,22 @@ def accuracy_limits(search: Search) -> tuple[dict[str, str], tuple[str, ...]]:
     floors = _floors(costs)
     named = ", ".join(f"{name} ({db:.1f} dB)" for name, db in floors.items())
     limits = {
-        "hardware": f"The hardware sets a floor: {named or 'its impairments together'}. "
+        "hardware": f"The hardware holds the error up: {named or 'its impairments together'}. "
         f"At {bits:,} bits it is {costs.total.db:.1f} dB worse than ideal hardware, and a doubling "
         f"of the bits {trend}."
     }
     ideal_reach_db = costs.total.db + BEST_DB_A_DOUBLING * math.log2(most / bits)
     if search.spec.shortfall_db(search.trial(bits, plan)) > ideal_reach_db:
-        limits["size"] = f"Ideal hardware would also need more than the {most:,} bits of a frame."
+        limits["size"] = f"Ideal hardware would also fall short. {_size_limit(search)}"
     return limits, tuple(floors)
+
+
+def _size_limit(search: Search) -> str:
+    most = search.allowed[-1]
+    if (why := refusal(search.scenario, most + 1)) is None:
+        return f"A closed loop is searched up to {most:,} bits; raise frontend.alpha to go further."
+    limit = f"A frame can have at most {most:,} bits."
+    return limit if why.startswith(("frontend.alpha", "signal.n")) else f"{limit} Beyond it, {why}"
 
 
 def _floors(costs: Explanation) -> dict[str, float]:

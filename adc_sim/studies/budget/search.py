@@ -17,7 +17,9 @@ from adc_sim.studies.trials import Plan, Trial, plan_for
 BEST_DB_A_DOUBLING = 6.0
 
 _ROUGH, _FINE, _FRESH = 0.25, 1.0, 2.0  # efforts
-_RESOLUTION = 0.01
+_NEAR_DB = 1.0
+_BRACKET = 0.08  # a relative width within which to interpolate
+_LEAST_DOUBLINGS = 0.015
 # Wrong bits can hold the error level, or raise it, until α is several. So up to here the climb
 # takes small steps, and only from twice this does it read a level error as a floor.
 _SETTLED_ALPHA = 8
@@ -58,7 +60,7 @@ class Search:
     def fewest_bits(self, start: int) -> int | None:
         """The size at which the error first crosses the target, or None if it is out of reach."""
         for bits in self._ladder(start):
-            is_near = self.spec.shortfall_db(self._rough(bits)) <= 0.5
+            is_near = self.spec.shortfall_db(self._rough(bits)) <= _NEAR_DB
             if is_near and (found := self._crossing_near(bits)):
                 return found
             if self._is_hopeless(bits):
@@ -75,7 +77,7 @@ class Search:
             shortfall_db = self.spec.shortfall_db(trial)
             if shortfall_db <= 0 or bits == self.allowed[-1]:
                 break
-            doublings = min(max(shortfall_db / BEST_DB_A_DOUBLING, _RESOLUTION) * 2**misses, 1)
+            doublings = min(max(shortfall_db / BEST_DB_A_DOUBLING, _LEAST_DOUBLINGS) * 2**misses, 1)
             bits = min(math.ceil(bits * 2**doublings), self.allowed[-1])
         return trial
 
@@ -108,9 +110,8 @@ class Search:
         if self._alpha(bits) < 2 * _SETTLED_ALPHA:
             return False
         trial, slope_db = self._rough(bits), _TREND_ALLOWANCE * max(self.gain_db(bits)[1], 0)
-        if self.scenario.controller.strategy != "closed-loop":
-            slope_db = min(slope_db, BEST_DB_A_DOUBLING)
-        doubt_db = trial.mse_db - (trial.mse_interval_db or (trial.mse_db,))[0]
+        slope_db = min(slope_db, BEST_DB_A_DOUBLING)
+        doubt_db = trial.mse_db - interval[0] if (interval := trial.mse_interval_db) else 0
         reach_db = doubt_db + slope_db * math.log2(self.allowed[-1] / bits)
         return self.spec.shortfall_db(trial) > reach_db
 
@@ -136,9 +137,11 @@ class Search:
                 low, high = max(math.floor(low / stride(low, tries)), least), low
             else:
                 break
-        while high - low > max(_RESOLUTION * high, 1):
-            # dB against log M is nearly straight. Keeping off the ends bounds the steps.
-            share = min(max(shortfall(low) / (shortfall(low) - shortfall(high)), 0.25), 0.75)
+        while True:
+            # dB against log M is nearly straight.
+            share = shortfall(low) / (shortfall(low) - shortfall(high))
+            if high - low <= max(_BRACKET * high, 1):
+                return min(math.ceil(low * (high / low) ** share), high)
+            share = min(max(share, 0.25), 0.75)  # keeping off the ends bounds the steps
             middle = min(max(round(low * (high / low) ** share), low + 1), high - 1)
             low, high = (middle, high) if shortfall(middle) > 0 else (low, middle)
-        return high

@@ -10,6 +10,9 @@ from adc_sim.scenario import Scenario
 from adc_sim.studies.budget.spec import Spec
 from firmware_model.descriptor import MAX_FRAME_BITS
 
+# Emulating a closed loop takes time that grows as M².
+_CLOSED_LOOP_ALPHA = 8
+
 
 def with_bits(scenario: Scenario, bits: int) -> Scenario:
     return scenario.replace({"frontend.alpha": bits / scenario.signal.n})
@@ -34,9 +37,12 @@ def refusal(scenario: Scenario, bits: int) -> str | None:
 
 def allowed_bits(scenario: Scenario) -> range:
     make_engine(scenario)  # a fault of the scenario as given is the user's to see
+    most = MAX_FRAME_BITS
+    if scenario.controller.strategy == "closed-loop":
+        most = max(_CLOSED_LOOP_ALPHA * scenario.signal.n, scenario.m)
     return range(
         first_true(lambda bits: not refusal(scenario, bits), 0, scenario.m),
-        first_true(lambda bits: bool(refusal(scenario, bits)), scenario.m, MAX_FRAME_BITS + 1),
+        first_true(lambda bits: bool(refusal(scenario, bits)), scenario.m, most + 1),
     )
 
 

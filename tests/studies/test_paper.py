@@ -58,7 +58,7 @@ def test_claims_are_printed_and_few_frames_decide_nothing(study):
 
 
 @pytest.mark.parametrize(
-    ("gap_db", "verdict"), [(0.4, "holds"), (-1, "roughly"), (2.1, "does not hold")]
+    ("gap_db", "verdict"), [(0.4, "holds"), (-1, "roughly"), (1.6, "does not hold")]
 )
 def test_the_worst_point_sets_a_verdict(gap_db, verdict):
     assert claims._grade_db([0.1, gap_db], [0.1, 0.1]) == verdict

@@ -14,7 +14,7 @@ from adc_sim.studies.paper.experiments import OTHER_DAMPINGS, Experiments
 HOLDS, ROUGHLY, FAILS, UNDECIDED = "holds", "roughly", "does not hold", "undecided"
 
 # How near a value must be for a claim to hold, and to hold roughly.
-_DB_BOUNDS, _SHARE_BOUNDS = (0.5, 2.0), (0.01, 0.05)
+_DB_BOUNDS, _SHARE_BOUNDS = (0.5, 1.5), (0.005, 0.03)
 _WIDEST_HALF_INTERVAL_DB = 0.5
 _LARGE_ALPHA = 50
 

@@ -55,6 +55,9 @@ def run(
         overrides |= {} if recording is None else {"signal.file": str(recording)}
         loaded = adc_sim.load(scenario or "paper-adaptive", overrides, allow_code=allow_code)
     if vcd is not None:
+        from adc_sim.report.vcd import frames_to_dump
+
+        frames_to_dump(loaded, vcd_frames)
         claim_file(vcd, overwrite=overwrite)
     with options.progress_bar("frames") as progress:
         result = adc_sim.run(loaded, out=out, overwrite=overwrite, jobs=jobs, progress=progress)

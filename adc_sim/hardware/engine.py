@@ -73,6 +73,11 @@ class Engine(ABC):
         self._end_stream()
         yield Output(*self._take_sent(), first, np.zeros(0, FRAME), np.zeros(0, TRACE))
 
+    @property
+    def unsent_packets(self) -> Any:
+        """The PACKET rows that are still in the FIFO."""
+        return self._packets[self._fifo.head : self._fifo.tail]
+
     @abstractmethod
     def _convert(self, inputs: InputFrames, frames: Any, trace: Any) -> None:
         """Run until the last of these frames has queued its last packet."""

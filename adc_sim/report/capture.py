@@ -71,7 +71,7 @@ class Capture:
         self._sent += len(packets)
 
     def _add_unsent(self, engine: Engine) -> None:
-        packets = engine._packets[: engine.board.fifo.tail]
+        packets = engine.unsent_packets
         self._add("queued", Wave(packets["queued_ps"], _room(packets)))
         starts_ps = np.maximum(packets["queued_ps"][:1], engine.board.uplink.free_ps)
         self._add("link_busy", Wave(starts_ps, 1))

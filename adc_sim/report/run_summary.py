@@ -59,8 +59,9 @@ def _seconds(value: float) -> str:
 def _input_rows(result: Result) -> Rows:
     if read := result.input:
         rate = format_quantity(read.rate_hz, "Hz") if read.rate_hz else "an unknown rate"
+        name = read.channel.removeprefix("channel ")
         unit = f"in {read.unit}" if read.unit else "unit unknown"
-        yield "Input", f"channel {read.channel}, {read.samples:,} samples at {rate}, {unit}"
+        yield "Input", f"channel {name}, {read.samples:,} samples at {rate}, {unit}"
     if result.chosen:
         yield "Chose", ", ".join(f"{key} = {value}" for key, value in result.chosen.items())
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from adc_sim.errors import InputError
 from adc_sim.scenario.loading import anchored, resolve
-from adc_sim.scenario.schema import Scenario
+from adc_sim.scenario.schema import KEYS, Scenario
+from adc_sim.scenario.sections import MAX_SAMPLE_RATE_HZ
 from adc_sim.scenario.units import format_quantity
 from adc_sim.signals.bases import basis_matrix, check_basis
 
@@ -23,6 +24,7 @@ _START = {
 }
 _BASES = ("identity", "dct", "haar", "db4", "sym8")
 _RMS_V = 0.35
+_RATE_MARGIN = 1.2
 _FRAMES_STUDIED = 256
 _ENERGY_SHARE = 0.95
 # White noise needs 45% of its coefficients; from about half of that, l1 gains little.
@@ -35,7 +37,7 @@ def fit_scenario(
     *,
     allow_code: bool = False,
 ) -> Scenario:
-    """A scenario whose gain, λ₀ and basis fit the recording, unless `overrides` sets them.
+    """A scenario whose gain, λ₀, basis and clock fit the recording, unless `overrides` sets them.
 
     Its result lists the choices in `chosen`, and warns if the signal is not sparse.
     """
@@ -62,13 +64,13 @@ def fit_scenario(
     }
     if scenario.controller.strategy == "adaptive" and scenario.m >= 256 and threshold > 0:
         chosen["controller.search"] = "each-frame"
+    needed_hz = _RATE_MARGIN * scenario.frontend.alpha * (scenario.input_rate_hz or 0)
+    if needed_hz > scenario.frontend.sample_rate:
+        chosen["frontend.sample_rate"] = min(float(f"{needed_hz:.2g}"), MAX_SAMPLE_RATE_HZ)
     chosen = {key: value for key, value in chosen.items() if key not in wanted}
 
     fitted = scenario.replace(chosen)
-    fitted._choices = {
-        key: format_quantity(value, "V") if "threshold" in key else str(value)
-        for key, value in chosen.items()
-    }
+    fitted._choices = {key: _as_typed(key, value) for key, value in chosen.items()}
     if needed[basis] > _MOST_NEEDED:
         fitted._cautions = (
             f"The signal is not sparse enough for this kind of converter: in the {basis} basis, "
@@ -76,6 +78,11 @@ def fit_scenario(
             "energy. An ordinary ADC will do better with the same bits.",
         )
     return fitted
+
+
+def _as_typed(key: str, value: Any) -> str:
+    unit = KEYS[key].json_schema_extra.get("unit")
+    return format_quantity(value, unit) if unit else str(value)
 
 
 def _some_frames(scenario: Scenario) -> NDArray[np.float64]:

@@ -3,6 +3,7 @@
 from adc_sim.scenario.keys import Section, choice, count, label, quantity, switch, text
 from firmware_model.descriptor import CHOICES, MAX_N, MAX_PACKET_BITS, MAX_STATE_BYTES, RANGES
 
+MAX_SAMPLE_RATE_HZ = 1e11
 _HUGE = 1e12
 _HOUR = 3600
 
@@ -63,7 +64,9 @@ class Frontend(Section):
     )
     matrix: str = choice("gaussian", CHOICES["matrix"], "The entries of Φ; rademacher is ±1 chips.")
     reuse_matrix: bool = switch(False, "Use one Φ for all frames.")
-    sample_rate: float = quantity(100e3, "Hz", "Comparisons a second.", ge=1e-3, le=1e11)
+    sample_rate: float = quantity(
+        100e3, "Hz", "Comparisons a second.", ge=1e-3, le=MAX_SAMPLE_RATE_HZ
+    )
     gain: float = quantity(1.0, "", "Volts for each unit of signal.", ge=1e-15, le=1e15)
     gain_error: float = quantity(0.0, "", "Relative error of the gain.", gt=-1, le=10)
     noise: float = _volts("RMS noise frozen into each held sample, after the gain.")

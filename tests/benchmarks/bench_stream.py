@@ -23,7 +23,7 @@ def receive_rate():
     )
     matrix, bare_s = frame_decoder(make_engine(loaded).descriptor).matrix, 0
     for row in range(FRAMES):
-        # Each matrix is made just before, so that the decoder finds it in the cache as in `receive`.
+        # Each matrix is made just before, so the decoder finds it in the cache as in `receive`.
         problem = matrix(row), frames.bits[row], frames.thresholds[row]
         bare_s += seconds(lambda problem=problem: decode(*problem), repeats=1)
     with tempfile.TemporaryDirectory() as folder:

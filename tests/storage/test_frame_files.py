@@ -37,5 +37,5 @@ def test_other_files_and_later_versions_are_refused(tmp_path):
     with pytest.raises(InputError, match="holds no frames"):
         read_frames(tmp_path)
     np.savez(tmp_path / "frames.npz", format_version=2)
-    with pytest.raises(InputError, match="format version 2, not 1. Upgrade"):
+    with pytest.raises(InputError, match=r"format version 2, not 1. Upgrade"):
         read_frames(tmp_path)

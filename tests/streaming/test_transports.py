@@ -147,9 +147,9 @@ def test_nothing_is_overwritten_unasked_or_by_a_refused_input(tmp_path):
     capture, out = tmp_path / "a.adcs", tmp_path / "out"
     adc_sim.stream(scenario(), capture)
     adc_sim.receive(capture, out=out)
-    with pytest.raises(InputError, match="exists.*--overwrite"):
+    with pytest.raises(InputError, match=r"exists.*--overwrite"):
         adc_sim.stream(scenario(), capture)
-    with pytest.raises(InputError, match="already holds results.*--overwrite"):
+    with pytest.raises(InputError, match=r"already holds results.*--overwrite"):
         adc_sim.receive(capture, out=out)
     with pytest.raises(InputError, match="replaced while it is read"):
         adc_sim.receive(out / "capture.adcs", out=out, overwrite=True)
@@ -166,7 +166,7 @@ def test_the_wrong_truth_is_noticed(tmp_path):
     assert (
         "means nothing" in adc_sim.receive(tmp_path / "a.adcs", truth=scenario(seed=2)).warnings[0]
     )
-    with pytest.raises(InputError, match="signal.n = 64, but the stream's frames have 128"):
+    with pytest.raises(InputError, match=r"signal.n = 64, but the stream's frames have 128"):
         adc_sim.receive(tmp_path / "a.adcs", truth=scenario(signal={"n": 64}))
 
 

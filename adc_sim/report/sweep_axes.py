@@ -22,6 +22,7 @@ FIGURES = {
 }
 MOST_SERIES = 12
 _LOG_FROM_RATIO = 15
+_LEGEND_LETTERS = 150
 
 
 def levels(sweep: Sweep, key: str) -> list[Any]:
@@ -58,6 +59,16 @@ def colours(count: int) -> list[Any]:
     return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
+def legend(figure: Any, axes: Any) -> None:
+    """Above the panels, with each label of `axes` once and the series first."""
+    handles, labels = axes.get_legend_handles_labels()
+    first = dict(zip(labels[::-1], handles[::-1], strict=True))
+    order = sorted(dict.fromkeys(labels), key=lambda label: first[label].get_marker() != "o")
+    columns = max(min(_LEGEND_LETTERS // (max(map(len, order)) + 8), len(order)), 1)
+    style = {"fontsize": 8.5, "labelcolor": plots.INK, "frameon": False, "ncols": columns}
+    figure.legend([first[label] for label in order], order, loc="outside upper center", **style)
+
+
 def column(rows: list[Row], name: str) -> np.ndarray:
     """NaN where a point has no such figure."""
     return np.array([row[name] for row in rows], dtype=float)
@@ -77,12 +88,12 @@ def scale(axis: Any, values: Iterable[float | None], unit: str | None) -> None:
     is_wide = len(known) > 2 and 0 < _LOG_FROM_RATIO * known[0] <= known[-1]
     if is_log := is_wide and max(steps) > 2 * min(steps):
         getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
-        subs = (1, 2, 5) if known[-1] < 300 * known[0] else (1,)
+        subs = (1, 3) if known[-1] < 100 * known[0] else (1,)
         axis.set_major_locator(ticker.LogLocator(subs=subs))
         axis.set_minor_locator(ticker.NullLocator())
     else:
         is_whole = all(isinstance(value, int) for value in known)
-        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=is_whole))
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=is_whole))
     if unit and unit not in ("dB", "LSB"):
         axis.set_major_formatter(ticker.EngFormatter(unit))
     elif is_log:

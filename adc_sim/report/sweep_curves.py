@@ -33,7 +33,7 @@ def curves(sweep: Sweep) -> tuple["Figure", str]:
     figure, panels = plots.make_figure(rows, columns, width=9.6, height=0.8 + 3 * rows)
     for axes, name in zip(panels, names, strict=True):
         _panel(axes, key, name, groups)
-    _legend(figure, panels[0])
+    sweep_axes.legend(figure, panels[0])
     return figure, "Bars are 95% intervals. The theory leaves out most impairments."
 
 
@@ -45,7 +45,7 @@ def _one_key_at_a_time(sweep: Sweep) -> tuple["Figure", str]:
         for axes, name in ((upper, "mse_db"), (lower, "difference_db")):
             _panel(axes, key, name, {"": rows})
             axes.set_ylabel(axes.get_ylabel() if key == keys[0] else "")
-    _legend(figure, panels[0])
+    sweep_axes.legend(figure, panels[0])
     _, centre = sweep_axes.through_reference(sweep, [])
     return figure, f"One key at a time, from {centre}. Bars are 95% intervals."
 
@@ -57,12 +57,14 @@ def _panel(axes: "Axes", key: str, name: str, groups: dict[str, list[Row]]) -> N
     if name == "difference_db":
         axes.axhline(0, color=plots.GREY, linewidth=0.8)
     colours = sweep_axes.colours(len(groups))
-    for (label, rows), colour in zip(groups.items(), colours, strict=True):
+    # Earlier series get larger marks, so that they show behind a later one that coincides.
+    sizes = np.linspace(3.5, min(2 + 2 * len(groups), 7), len(groups))[::-1]
+    for (label, rows), colour, size in zip(groups.items(), colours, sizes, strict=True):
         if is_numeric:
             _absent(axes, key, name, [row for row in rows if row[key] is None], colour)
             rows = sorted((row for row in rows if row[key] is not None), key=lambda row: row[key])
         x = [row[key] if is_numeric else values.index(row[key]) for row in rows]
-        style = {"color": colour, "linewidth": 1.4, "markersize": 4}
+        style = {"color": colour, "linewidth": 1.4, "markersize": size}
         axes.plot(
             x, column(rows, name), "o-" if is_numeric else "o", label=label or "emulated", **style
         )
@@ -97,14 +99,3 @@ def _theory(axes: "Axes", x: list[Any], rows: list[Row], colour: Any, *, is_nume
             marks = dashes if is_numeric and len(x) > 1 else "_"
             axes.plot(x, theory, marks, color=colour, linewidth=1, markersize=14, label=label)
             return
-
-
-def _legend(figure: "Figure", axes: "Axes") -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    first = dict(zip(labels[::-1], handles[::-1], strict=True))
-    order = sorted(dict.fromkeys(labels), key=lambda label: first[label].get_marker() != "o")
-    columns = max(min(110 // (max(map(len, order), default=0) + 8), len(order)), 1)
-    style: Any = {"fontsize": 8.5, "labelcolor": plots.INK, "frameon": False}
-    figure.legend(
-        [first[k] for k in order], order, loc="outside upper center", ncols=columns, **style
-    )

@@ -48,22 +48,26 @@ def pareto_plot(sweep: Sweep) -> tuple["Figure", str] | None:
     costs = [name for name in objectives(sweep.points)[1:] if sweep_axes.varies(sweep.points, name)]
     if not costs or not sweep.pareto:
         return None
-    front, beaten = sweep.pareto, [row for row in sweep.points if not row["pareto"]]
-    figure, panels = plots.make_figure(1, len(costs), width=9.6, height=3.8, sharey=True)
+    front, groups = (
+        sweep.pareto,
+        sweep_axes.series(sweep.points, sweep_axes.keys_by_size(sweep)[1:]),
+    )
+    if len(groups) > sweep_axes.MOST_SERIES:
+        groups = {"": sweep.points}
+    colours = sweep_axes.colours(len(groups))
+    figure, panels = plots.make_figure(1, len(costs), width=9.6, height=4, sharey=True)
     for axes, name in zip(panels, costs, strict=True):
-        for rows, colour, size, label in (
-            (beaten, plots.GREY, 2.5, "beaten"),
-            (front, plots.RED, 5, "on the front"),
-        ):
-            x, y = column(rows, name), column(rows, "mse_db")
-            axes.plot(x, y, "o", color=colour, markersize=size, label=label if rows else None)
+        for (label, rows), colour in zip(groups.items(), colours, strict=True):
+            x, y, wins = column(rows, name), column(rows, "mse_db"), column(rows, "pareto") > 0
+            axes.plot(x[~wins], y[~wins], "o", color=colour, markersize=4.5, fillstyle="none")
+            axes.plot(x[wins], y[wins], "o", color=colour, zorder=3, label=label or "on the front")
         for row in front if len(front) <= _MOST_POINTS_LABELLED else ():
             place = row[name], row["mse_db"]
             axes.annotate(str(row["point"]), place, (4, 2), textcoords="offset points", fontsize=8)
         sweep_axes.scale(axes.xaxis, (row[name] for row in sweep.points), FIGURES[name][1])
         plots.label(axes, x=FIGURES[name][0], y="MSE (dB)" if name == costs[0] else "")
-    plots.legend(panels[-1], loc="best")
-    return (
-        figure,
-        "No other point is as good in all respects as one on the front, and better in one.",
+    sweep_axes.legend(figure, panels[0])
+    return figure, (
+        "Filled points are on the front: no other is as good in every respect and better in one. "
+        "Numbers are those of the table."
     )

@@ -1,14 +1,17 @@
 """The files that present a finished sweep: tables, plots and the HTML page."""
 
 import base64
-from typing import Any
+from functools import partial
+from importlib import import_module
 
 from adc_sim.report import plots, sweep_summary
 from adc_sim.report.html import write_page
 from adc_sim.report.sweep_curves import curves
 from adc_sim.report.sweep_maps import heat_map, pareto_plot
 from adc_sim.scenario.schema import KEYS
+from adc_sim.storage.folders import replacing
 from adc_sim.storage.tables import write_csv
+from adc_sim.studies.sweep import local
 from adc_sim.studies.sweep.folder import dotted_keys
 from adc_sim.studies.sweep.notices import value_text
 from adc_sim.studies.sweep.result import Row, Sweep
@@ -16,18 +19,18 @@ from adc_sim.studies.sweep.result import Row, Sweep
 _PLOTS = {"curves": curves, "heat-map": heat_map, "pareto": pareto_plot}
 
 
-def write_sweep_report(sweep: Sweep) -> None:
+def write_sweep_report(sweep: Sweep, *, jobs: int = 1) -> None:
+    """`jobs` processes draw the plots, which can take as long as a fast sweep's points."""
     write_csv(sweep.folder / "results.csv", map(_flat, sweep.points))
     if sweep.pareto:
         write_csv(sweep.folder / "pareto.csv", map(_flat, sweep.pareto))
-    is_scored = any(row["mse_db"] is not None for row in sweep.points)
     write_page(
         sweep.folder / "report.html",
         "sweep.html",
         title=sweep_summary.headline(sweep),
         facts=sweep_summary.facts(sweep),
         warnings=sweep.warnings,
-        pictures={name: _picture(sweep, name) if is_scored else None for name in _PLOTS},
+        pictures=_pictures(sweep, jobs),
         key=sweep_summary.KEY,
         front=sweep_summary.table(sweep, sweep.pareto),
         points=sweep_summary.table(sweep, sweep.points, details=True),
@@ -43,11 +46,27 @@ def _flat(row: Row) -> Row:
     return row | {"warnings": " | ".join(row["warnings"])}
 
 
-def _picture(sweep: Sweep, name: str) -> dict[str, Any] | None:
-    """Drawn once, for both its file and the page."""
-    if (drawn := _PLOTS[name](sweep)) is None:
-        return None
-    path = sweep.folder / f"sweep-{name}.png"
-    plots.save_png(drawn[0], path)
-    source = "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
-    return {"source": source, "caption": drawn[1]}
+def _pictures(sweep: Sweep, jobs: int) -> dict[str, dict[str, str]]:
+    """Each plot is drawn once, for both its file and the page."""
+    if all(row["mse_db"] is None for row in sweep.points):
+        return {}
+    tasks, drawn = {name: partial(_draw, sweep, name) for name in _PLOTS}, {}
+    if jobs > 1 and local.START_METHOD == "fork":
+        import_module("matplotlib.backends.backend_agg")  # once, and not in each process
+        import_module("matplotlib.figure")
+        drawn = dict(local.in_processes(tasks, jobs))
+    pictures = {}
+    for name, draw in tasks.items():
+        png, caption = drawn.get(name) or draw()
+        if png:
+            with replacing(sweep.folder / f"sweep-{name}.png") as temporary:
+                temporary.write_bytes(png)
+            source = "data:image/png;base64," + base64.b64encode(png).decode()
+            pictures[name] = {"source": source, "caption": caption}
+    return pictures
+
+
+def _draw(sweep: Sweep, name: str) -> tuple[bytes, str]:
+    """The picture and its caption, both empty if this sweep has no use for that plot."""
+    drawn = _PLOTS[name](sweep)
+    return (plots.png_bytes(drawn[0]), drawn[1]) if drawn else (b"", "")

@@ -14,6 +14,7 @@ KEY = "± is the 95% interval, and * marks the Pareto front."
 _TERMINAL_ROWS = 40
 _COSTS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "wire_bits_per_frame": ("bits/frame", "{:,.0f}".format),
+    "feedback_bits_per_frame": ("of them back", "{:,.0f}".format),
     "latency_s": ("latency", lambda value: format_quantity(value, "s")),
     "energy_per_frame_j": ("energy", lambda value: format_quantity(value, "J")),
 }
@@ -66,7 +67,7 @@ def facts(sweep: Sweep) -> list[tuple[str, str]]:
 def table(sweep: Sweep, rows: list[Row], *, details: bool = False) -> Table:
     """Headings and cells. A figure that no point has is left out."""
     columns = (_DETAILS if details else {}) | _COSTS
-    columns = {k: v for k, v in columns.items() if any(row[k] is not None for row in sweep.points)}
+    columns = {k: v for k, v in columns.items() if any(row[k] for row in sweep.points)}
     headings = ["#", *sweep.keys, "MSE, dB", "vs reference", *(h for h, _ in columns.values())]
     return headings, [
         [

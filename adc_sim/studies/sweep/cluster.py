@@ -10,7 +10,7 @@ from adc_sim.errors import InputError
 from adc_sim.scenario import Scenario
 from adc_sim.studies.sweep.identity import included_files, software
 from adc_sim.studies.sweep.request import Precision
-from adc_sim.studies.sweep.task import WORKER_DIED, Outcome, evaluate
+from adc_sim.studies.sweep.task import Outcome, evaluate
 
 CONNECT_TIMEOUT_S = 10.0
 
@@ -43,8 +43,8 @@ def connected(address: str, scenarios: list[Scenario]) -> Iterator[Any]:
 
 def run_on_cluster(
     scenarios: dict[int, Scenario], precision: Precision | None, client: Any
-) -> Generator[tuple[int, Outcome], None, None]:
-    """Each point's number and outcome as it ends. Dask repeats the work of a worker that dies."""
+) -> Generator[tuple[int, Outcome | None], None, None]:
+    """Each point's outcome as it ends, or None if it killed its worker each time Dask tried it."""
     from distributed import KilledWorker, as_completed
 
     numbers = _submit(scenarios, precision, client)
@@ -52,7 +52,7 @@ def run_on_cluster(
         try:
             outcome = future.result()
         except KilledWorker:
-            outcome = WORKER_DIED
+            outcome = None
         except InputError:
             raise
         except Exception as error:

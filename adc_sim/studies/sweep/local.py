@@ -1,70 +1,72 @@
-"""Points on this machine's cores, in processes that may die without ending the sweep."""
+"""Tasks on this machine's cores, in processes that may die without ending the sweep."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 from collections import Counter, deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
-from adc_sim.scenario import Scenario
-from adc_sim.studies.sweep.request import Precision
-from adc_sim.studies.sweep.task import WORKER_DIED, Outcome, evaluate
+Name = TypeVar("Name")
+Answer = TypeVar("Answer")
 
 # A fork begins with the libraries and kernels that are already loaded, which saves seconds.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _ATTEMPTS = 3
 
 
-def run_locally(
-    scenarios: dict[int, Scenario], precision: Precision | None, jobs: int
-) -> Generator[tuple[int, Outcome], None, None]:
-    """Each point's number and outcome as it ends. Closing the generator ends the workers."""
-    waiting, deaths = deque(scenarios), Counter[int]()
+def in_processes(
+    tasks: Mapping[Name, Callable[[], Answer]], jobs: int
+) -> Generator[tuple[Name, Answer | None], None, None]:
+    """Each task's answer as it ends, or None if it killed its worker each time.
+
+    Closing the generator ends the workers.
+    """
+    waiting, deaths = deque(tasks), Counter[Name]()
     busy: dict[Any, _Worker] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < jobs:
-                worker = _Worker(scenarios, precision)
+                worker = _Worker(tasks)
                 busy[worker.pipe] = worker
                 worker.begin(waiting.popleft())
             for pipe in wait(list(busy)):
                 worker = busy[pipe]
-                number, outcome = worker.number, worker.outcome()
-                if outcome and waiting:
+                name, answer = worker.task, worker.answer()
+                if answer is not None and waiting:
                     worker.begin(waiting.popleft())
                 else:
                     busy.pop(pipe).end()
-                deaths[number] += outcome is None
-                if outcome or deaths[number] == _ATTEMPTS:
-                    yield number, outcome or WORKER_DIED
+                deaths[name] += answer is None
+                if answer is not None or deaths[name] == _ATTEMPTS:
+                    yield name, answer
                 else:
-                    waiting.appendleft(number)
+                    waiting.appendleft(name)
     finally:
         for worker in busy.values():
             worker.end()
 
 
 class _Worker:
-    def __init__(self, scenarios: dict[int, Scenario], precision: Precision | None) -> None:
+    def __init__(self, tasks: Mapping[Any, Callable[[], Any]]) -> None:
         context: Any = multiprocessing.get_context(START_METHOD)
         self.pipe, far_end = context.Pipe()
-        arguments = far_end, scenarios, precision
-        self._process = context.Process(target=_serve, args=arguments, daemon=True)
+        self._process = context.Process(target=_serve, args=(far_end, tasks), daemon=True)
         with far_end, _safe_to_start():
             self._process.start()
 
-    def begin(self, number: int) -> None:
-        self.number = number
-        with suppress(OSError):  # a death shows in `outcome`
-            self.pipe.send(number)
+    def begin(self, task: Any) -> None:
+        self.task = task
+        with suppress(OSError):  # a death shows in `answer`
+            self.pipe.send(task)
 
-    def outcome(self) -> Outcome | None:
+    def answer(self) -> Any:
         """None if the process has died."""
         try:
             return self.pipe.recv()
@@ -90,18 +92,19 @@ def _safe_to_start() -> Iterator[None]:
         sys.modules["__main__"] = script
 
 
-def _serve(pipe: Connection, scenarios: dict[int, Scenario], precision: Precision | None) -> None:
+def _serve(pipe: Connection, tasks: Mapping[Any, Callable[[], Any]]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     sys.stdout = sys.stderr = sys.__stderr__  # what custom code prints must not spoil --json
+    gc.freeze()  # a collection would copy each page that is shared with the parent
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, ConnectionError):
         while True:
-            pipe.send(evaluate(scenarios[pipe.recv()], precision))
+            pipe.send(tasks[pipe.recv()]())
 
 
 def _end_with_parent() -> None:
-    """Even after `kill -9`, and even in the middle of a point."""
+    """Even after `kill -9`, and even in the middle of a task."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

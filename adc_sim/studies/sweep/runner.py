@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import closing, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from adc_sim.errors import InputError
@@ -14,9 +15,10 @@ from adc_sim.studies.sweep.cluster import connected, run_on_cluster
 from adc_sim.studies.sweep.folder import SweepFolder
 from adc_sim.studies.sweep.grid import Grid, make_grid
 from adc_sim.studies.sweep.identity import identity
-from adc_sim.studies.sweep.local import run_locally
+from adc_sim.studies.sweep.local import in_processes
 from adc_sim.studies.sweep.request import read_request
 from adc_sim.studies.sweep.result import Sweep, read_sweep
+from adc_sim.studies.sweep.task import WORKER_DIED, evaluate
 from adc_sim.workers import job_count
 
 
@@ -62,16 +64,17 @@ def sweep(
         }
         resumed = len(scenarios) - len(waiting)
         progress(resumed, len(scenarios))
-        with closing(
-            run_locally(waiting, grid.precision, jobs)
-            if client is None
-            else run_on_cluster(waiting, grid.precision, client)
-        ) as outcomes:
+        if client is None:
+            tasks = {k: partial(evaluate, each, grid.precision) for k, each in waiting.items()}
+            outcomes = in_processes(tasks, jobs)
+        else:
+            outcomes = run_on_cluster(waiting, grid.precision, client)
+        with closing(outcomes):
             for done, (number, outcome) in enumerate(outcomes, resumed + 1):
-                folder.add(number, manifest["identity"], outcome)
+                folder.add(number, manifest["identity"], outcome or WORKER_DIED)
                 progress(done, len(scenarios))
         result = replace(read_sweep(out), resumed_points=resumed)
-        write_sweep_report(result)
+        write_sweep_report(result, jobs=jobs if client is None else 1)
     return result
 
 

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+import adc_sim
+from adc_sim.report import sweep_report
+from adc_sim.report.sweep_curves import curves
+from adc_sim.report.sweep_maps import heat_map, pareto_plot
+
+KEYS = {"engine": "fast", "receiver.decoder": "l1-fast", "signal.n": 64, "frames": 4}
+HOSTILE = "=<script>$x^$"
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    cases = {HOSTILE: {}, "noisy": {"comparator.noise": 0.1}}
+    scenario, out = adc_sim.load("paper-adaptive", KEYS), tmp_path_factory.mktemp("sweep")
+    return adc_sim.sweep(scenario, {"frontend.alpha": "3,1,2"}, cases=cases, out=out, jobs=2)
+
+
+def test_the_folder_has_each_plot_and_names_stay_text(swept):
+    page = (swept.folder / "report.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == len([*swept.folder.glob("sweep-*.png")]) == 3
+    assert "<script>" not in page
+    assert "=&lt;script&gt;$x^$" in page
+    assert f"'{HOSTILE}" in (swept.folder / "results.csv").read_text(encoding="utf-8")
+    front = (swept.folder / "pareto.csv").read_text(encoding="utf-8").splitlines()[1:]
+    assert [int(line.split(",")[0]) for line in front] == [p["point"] for p in swept.pareto]
+
+
+def test_the_plots_hold_the_tables_numbers(swept):
+    def figures(name, order):
+        return [swept.points[number][name] for number in order]
+
+    emulated, theory, *_ = curves(swept)[0].axes[0].lines
+    assert list(emulated.get_xdata()) == [1, 2, 3]
+    assert list(emulated.get_ydata()) == figures("mse_db", [1, 2, 0])
+    assert list(theory.get_ydata()) == figures("finite_frame_mse_db", [1, 2, 0])
+    cells = heat_map(swept)[0].axes[0].collections[0].get_array()
+    assert list(cells.ravel()) == figures("mse_db", range(6))
+    filled = [
+        line for line in pareto_plot(swept)[0].axes[0].lines if line.get_fillstyle() == "full"
+    ]
+    drawn = np.concatenate([line.get_ydata() for line in filled])
+    assert sorted(drawn) == [point["mse_db"] for point in swept.pareto]
+
+
+def test_a_large_grid_is_drawn_one_key_at_a_time_through_its_reference(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweep_report, "_pictures", lambda sweep, jobs: {})
+    vary = {"dac.bits": "none,4,5,6", "seed": "1..4", "frontend.gain": "1..4"}
+    scenario = adc_sim.load("paper-adaptive", KEYS)
+    result = adc_sim.sweep(scenario, vary, reference={"dac.bits": 5, "seed": 2}, out=tmp_path)
+    figure, caption = curves(result)
+    assert [axes.get_xlabel() for axes in figure.axes] == [*vary] * 2
+    assert "dac.bits = 5, seed = 2, frontend.gain = 1" in caption
+    assert list(figure.axes[2].lines[0].get_ydata()) == [p["mse_db"] for p in result.points[36:40]]

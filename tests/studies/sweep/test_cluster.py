@@ -1,0 +1,96 @@
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+import adc_sim
+from adc_sim import InputError
+from adc_sim.studies.sweep import cluster
+
+distributed = pytest.importorskip("distributed")
+
+CONTROLLER = """
+import itertools, os, signal
+
+resets = itertools.count()
+
+def reset(state, threshold, step):
+    if next(resets) == 30 and os.environ.get("DOOMED"):
+        os.kill(os.getpid(), signal.SIGKILL)
+    state[0] = threshold
+    return threshold
+
+def step(state, bit):
+    state[0] += 0.01 if bit else -0.04
+    return state[0]
+"""
+
+
+@pytest.fixture
+def two_workers(tmp_path, monkeypatch):
+    """A scheduler's address, and its workers. The controller above kills the second mid-point."""
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(0, host="127.0.0.1", scheduler_kwargs=options) as scheduler,
+        ExitStack() as stack,
+    ):
+        address, workers = scheduler.scheduler_address, []
+        flags = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --no-nanny"
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *flags.split()]
+        for doomed in ("", "1"):
+            with monkeypatch.context() as patch:
+                patch.setenv("DOOMED", doomed)
+                worker = subprocess.Popen([*command, "--nthreads=1"], cwd=tmp_path)
+            stack.enter_context(worker)
+            stack.callback(worker.kill)
+            workers.append(worker)
+        scheduler.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, two_workers, monkeypatch):
+    address, (survivor, doomed) = two_workers
+    files = {name: tmp_path / name for name in ("x.npy", "mine.py", "parts.toml")}
+    np.save(files["x.npy"], np.sin(np.arange(16 * 60) / 3))
+    files["mine.py"].write_text(CONTROLLER)
+    files["parts.toml"].write_text("[comparator.MINE]\noffset = 0.01")
+    keys = {
+        "engine": "fast",
+        "frames": 4,
+        "parts": files["parts.toml"],
+        "signal": {"n": 16, "file": files["x.npy"]},
+        "comparator.part": "MINE",
+        "controller": {"strategy": "custom", "code": files["mine.py"]},
+        "receiver.decoder": "l1-fast",
+    }
+    scenario = adc_sim.load("paper-adaptive", keys, allow_code=True)
+    options = {"vary": {"seed": "1..4", "controller.threshold": "0.25,0.5"}, "width": 0.5}
+    here = adc_sim.sweep(scenario, out=tmp_path / "here", **options)
+
+    def remove_files(done, total):  # no worker may need this machine's disk
+        for path in files.values():
+            path.unlink(missing_ok=True)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "software", lambda: {"adc-sim": "99"})
+        with pytest.raises(InputError, match=r"A worker has adc-sim .*, and this machine 99"):
+            adc_sim.sweep(scenario, {"seed": 1}, out=tmp_path / "other", scheduler=address)
+    out = tmp_path / "there"
+    there = adc_sim.sweep(scenario, out=out, scheduler=address, progress=remove_files, **options)
+    assert (survivor.poll(), doomed.wait(10)) == (None, -9)
+    assert (there.failed_points, there) == (0, here)
+    assert (out / "results.csv").read_bytes() == (tmp_path / "here/results.csv").read_bytes()
+
+
+def test_a_scheduler_that_does_not_answer_is_named(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"No Dask scheduler answers at {address}"):
+            adc_sim.sweep(small, {"seed": 1}, out=tmp_path / "out", scheduler=address)
+    assert not (tmp_path / "out").exists()

@@ -19,6 +19,8 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
+# No kernel is passed as a value, and leaving out the wrapper for that shortens the first run.
+_DEFAULTS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from ((?:adc_sim|firmware_model)[\w.]*) import (\([^)]*\)|.*)", re.M)
 
 
@@ -33,8 +35,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     folder = _cache_folder(Path(function.__code__.co_filename).resolve())
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        options = {"nogil": True, "error_model": "numpy", "cache": bool(folder)} | options
-        return numba.njit(**options)(function)
+        return numba.njit(cache=bool(folder), **_DEFAULTS | options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
 

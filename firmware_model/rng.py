@@ -28,8 +28,8 @@ class Purpose(IntEnum):
 
 
 def _quantile_table() -> np.ndarray:
-    quantile = NormalDist().inv_cdf
-    lower = np.array([quantile((level + 0.5) / 2**16) for level in range(2**15)])
+    inverse_cdf = NormalDist().inv_cdf
+    lower = np.array([inverse_cdf((level + 0.5) / 2**16) for level in range(2**15)])
     # Rounding hides the last-digit differences between maths libraries.
     lower = np.round(lower * 2**16) / 2**16
     return np.concatenate([lower, -lower[::-1]]).astype(np.float32)
@@ -67,6 +67,12 @@ def normal(key: np.uint64, index: int) -> float:
 
 
 @kernel
+def quantile(level: np.uint16) -> float:
+    """A standard normal draw from 16 random bits, by a table: the same on every machine."""
+    return np.float64(_QUANTILES[level])
+
+
+@kernel
 def lane_normal(bits: np.uint64, lane: int) -> float:
-    """The normal quantile that 16-bit lane 0 to 3 of a word selects: the same on every machine."""
-    return np.float64(_QUANTILES[(bits >> np.uint64(16 * lane)) & np.uint64(0xFFFF)])
+    """The quantile of a word's 16-bit lane, from 0, the lowest, to 3."""
+    return quantile(np.uint16(bits >> np.uint64(16 * lane)))

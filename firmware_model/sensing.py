@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_model.jit import kernel
-from firmware_model.rng import Purpose, frame_key, lane_normal, word
+from firmware_model.rng import Purpose, frame_key, lane_normal, quantile, word
 
 
 @kernel
@@ -30,19 +30,18 @@ def chip(key: np.uint64, n: int, row: int, column: int) -> float:
 @kernel
 def matrix(config: Any, frame: int) -> NDArray[np.float64]:
     """One frame's Φ, of shape (m, n), with entries of variance 1/n."""
-    key, n, rademacher = matrix_key(config, frame), config.n, config.rademacher
-    scale = 1.0 / np.sqrt(n)
-    phi = np.empty((config.m, n))
+    key, n, scale = matrix_key(config, frame), config.n, 1.0 / np.sqrt(config.n)
+    phi, words = np.empty((config.m, n)), np.empty((n + 3) >> 2, np.uint64)
+    lanes = words.view(np.uint16)
     for row in range(config.m):
-        if rademacher:
+        entries = phi[row]
+        if config.rademacher:
             for column in range(n):
-                phi[row, column] = scale * chip(key, n, row, column)
+                entries[column] = scale * chip(key, n, row, column)
             continue
-        # Whole words first: unrolled, their four entries share one hash.
-        for index in range(n >> 2):
-            for lane in range(4):
-                column = 4 * index + lane
-                phi[row, column] = scale * gaussian_entry(key, n, row, column)
-        for column in range(n & ~3, n):
-            phi[row, column] = scale * gaussian_entry(key, n, row, column)
+        # The same as `gaussian_entry`, at one hash for four entries.
+        for index in range(len(words)):
+            words[index] = word(key, row * len(words) + index)
+        for column in range(n):
+            entries[column] = scale * quantile(lanes[column])
     return phi

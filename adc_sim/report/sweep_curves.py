@@ -69,8 +69,8 @@ def _panel(axes: "Axes", key: str, name: str, groups: dict[str, list[Row]]) -> N
             x, column(rows, name), "o-" if is_numeric else "o", label=label or "emulated", **style
         )
         if name.endswith("_db"):
-            ends = (column(rows, name.replace("_db", f"_{end}_db")) for end in ("low", "high"))
-            axes.vlines(x, *ends, color=colour, linewidth=1)
+            low, high = (column(rows, name.replace("_db", f"_{end}_db")) for end in ("low", "high"))
+            axes.vlines(x, low, high, color=colour, linewidth=1)
         if name == "mse_db":
             _theory(axes, x, rows, colour, is_numeric=is_numeric)
     if is_numeric:

@@ -35,8 +35,9 @@ def heat_map(sweep: Sweep) -> tuple["Figure", str] | None:
         ticks = range(0, len(values), -(-len(values) // _MOST_TICKS))
         axis.set_ticks(ticks, [value_text(key, values[tick])[-24:] for tick in ticks])
     if cells.size <= _MOST_CELLS_LABELLED and len(across) <= _MOST_TICKS:
+        middle_db = sum(mesh.get_clim()) / 2
         for (y, x), mse_db in np.ma.ndenumerate(np.ma.masked_invalid(cells)):
-            colour = "white" if mesh.norm(mse_db) > 0.45 else plots.INK
+            colour = "white" if mse_db > middle_db else plots.INK
             axes.text(x, y, f"{mse_db:.1f}", color=colour, ha="center", va="center", fontsize=9)
     axes.grid(visible=False)
     plots.label(axes, x=keys[0], y=keys[1])

@@ -14,7 +14,7 @@ KEY = "± is the 95% interval, and * marks the Pareto front."
 _TERMINAL_ROWS = 40
 _COSTS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "wire_bits_per_frame": ("bits/frame", "{:,.0f}".format),
-    "feedback_bits_per_frame": ("of them back", "{:,.0f}".format),
+    "feedback_bits_per_frame": ("feedback", "{:,.0f}".format),
     "latency_s": ("latency", lambda value: format_quantity(value, "s")),
     "energy_per_frame_j": ("energy", lambda value: format_quantity(value, "J")),
 }
@@ -36,7 +36,8 @@ def print_sweep(sweep: Sweep) -> None:
     headings, cells = table(sweep, rows[:_TERMINAL_ROWS])
     # A terminal is narrow, and the lines below the table spell the keys out.
     names = [heading.rpartition(".")[2] for heading in headings]
-    print_table(title, names if len(set(names)) == len(names) else headings, cells)
+    short = [n if names.count(n) == 1 else full for n, full in zip(names, headings, strict=True)]
+    print_table(title, short, cells)
     written = ("Wrote", f"{sweep.folder / 'report.html'}, with results.csv and the plots beside it")
     resumed = [("Resumed", f"{sweep.resumed_points:,} points were already done")]
     lines = [*facts(sweep), *(resumed if sweep.resumed_points else ()), written]
@@ -57,6 +58,12 @@ def facts(sweep: Sweep) -> list[tuple[str, str]]:
     shared = [key for key in sweep.keys if len({row[key] for row in references}) == 1]
     others = ", the other keys unchanged" if len(shared) < len(sweep.keys) else ""
     rows = [("Reference", settings_text(references[0], shared) + others)] if references else []
+    if same := [
+        f"{heading} {text}"
+        for name, (heading, _) in _COSTS.items()
+        if len(texts := _texts(sweep, name)) == 1 and (text := texts.pop())
+    ]:
+        rows.append(("Every point", ", ".join(same)))
     for best in _by_error(sweep)[:1]:
         rows.append(
             ("Lowest MSE", f"{best['mse_db']:.2f} dB, at {settings_text(best, sweep.keys)}")
@@ -65,10 +72,10 @@ def facts(sweep: Sweep) -> list[tuple[str, str]]:
 
 
 def table(sweep: Sweep, rows: list[Row], *, details: bool = False) -> Table:
-    """Headings and cells. A figure that no point has is left out."""
+    """Headings and cells. A figure that is the same at every point is left out."""
     columns = (_DETAILS if details else {}) | _COSTS
-    columns = {k: v for k, v in columns.items() if any(row[k] for row in sweep.points)}
-    headings = ["#", *sweep.keys, "MSE, dB", "vs reference", *(h for h, _ in columns.values())]
+    columns = {k: v for k, v in columns.items() if len(_texts(sweep, k)) > 1}
+    headings = ["#", *sweep.keys, "MSE, dB", "difference", *(h for h, _ in columns.values())]
     return headings, [
         [
             f"{row['point']}{'*' if row['pareto'] else ''}",
@@ -79,6 +86,11 @@ def table(sweep: Sweep, rows: list[Row], *, details: bool = False) -> Table:
         ]
         for row in rows
     ]
+
+
+def _texts(sweep: Sweep, name: str) -> set[str]:
+    _, text = (_DETAILS | _COSTS)[name]
+    return {text(row[name]) if row[name] else "" for row in sweep.points if row["status"] == "ok"}
 
 
 def _by_error(sweep: Sweep) -> list[Row]:

@@ -1,5 +1,6 @@
 """The same points on a Dask cluster, whose workers share no disk with this machine."""
 
+import logging
 import pickle
 import warnings
 from collections.abc import Generator, Iterator
@@ -37,8 +38,13 @@ def connected(address: str, scenarios: list[Scenario]) -> Iterator[Any]:
             f"No Dask scheduler answers at {address} ({error}). "
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True  # a lost scheduler would log a traceback
+        client.close()
+        log.disabled = was_disabled
 
 
 def run_on_cluster(
@@ -57,7 +63,7 @@ def run_on_cluster(
             raise
         except Exception as error:
             raise InputError(
-                f"The cluster failed ({type(error).__name__}: {error}). Check that the scheduler "
+                f"The cluster failed. {type(error).__name__}: {error}\nCheck that the scheduler "
                 "runs, and that it and each worker has adc-sim. The same command then resumes."
             ) from None
         yield numbers.pop(future), outcome

@@ -114,7 +114,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def dotted_keys(scenario: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in scenario.items():
         is_table = isinstance(value, dict)
         flat |= {f"{name}.{k}": v for k, v in value.items()} if is_table else {name: value}

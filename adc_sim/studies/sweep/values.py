@@ -76,8 +76,9 @@ def _range(key: str, text: str, unit: str) -> list[float]:
     ends, _, spacing = (part.strip() for part in text.partition(":"))
     if ends.count("..") != 1 or "..." in ends:
         raise ValueError("two dots must stand between the ends of a range")
-    first, last = (_number(end, unit) for end in ends.split(".."))
-    if _lacks_suffix(*ends.split(".."), first, last):
+    start, end = ends.split("..")
+    first, last = _number(start, unit), _number(end, unit)
+    if _lacks_suffix(start, end, first, last):
         raise ValueError("give both ends their unit")
     if spacing.lower().startswith("log"):
         values = _in_ratios(key, first, last, spacing[3:].strip())

@@ -40,10 +40,11 @@ def two_workers(tmp_path, monkeypatch):
         address, workers = scheduler.scheduler_address, []
         flags = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --no-nanny"
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *flags.split()]
+        preload = f"--preload={cluster.__name__}"  # both import at once
         for doomed in ("", "1"):
             with monkeypatch.context() as patch:
                 patch.setenv("DOOMED", doomed)
-                worker = subprocess.Popen([*command, "--nthreads=1"], cwd=tmp_path)
+                worker = subprocess.Popen([*command, "--nthreads=1", preload], cwd=tmp_path)
             stack.enter_context(worker)
             stack.callback(worker.kill)
             workers.append(worker)
@@ -57,7 +58,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, two_wor
     files = {name: tmp_path / name for name in ("x.npy", "mine.py", "parts.toml")}
     np.save(files["x.npy"], np.sin(np.arange(16 * 60) / 3))
     files["mine.py"].write_text(CONTROLLER)
-    files["parts.toml"].write_text("[comparator.MINE]\noffset = 0.01")
+    files["parts.toml"].write_text("[comparator.MINE]\npower = 0.01")
     keys = {
         "engine": "fast",
         "frames": 4,

@@ -39,7 +39,8 @@ def encode(descriptor: Descriptor, frame: int, slot: int, volts: NDArray[np.floa
 def thresholds(descriptor: Descriptor, slot: int, payload: bytes) -> NDArray[np.float64]:
     """The nominal voltages in a reply's payload."""
     if not (width := descriptor.dac_bits):
-        return np.frombuffer(payload, _FLOAT).astype(np.float64)
+        with np.errstate(invalid="ignore"):  # a NaN is kept: it marks an unusable threshold
+            return np.frombuffer(payload, _FLOAT).astype(np.float64)
     count, middle = len(descriptor.samples_in(slot)), 2 ** (width - 1)
     digits = np.unpackbits(np.frombuffer(payload, np.uint8), count=count * width)
     codes = digits.reshape(count, width) @ (1 << np.arange(width)[::-1])

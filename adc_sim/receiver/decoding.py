@@ -12,14 +12,15 @@ from adc_sim.errors import InputError
 from adc_sim.frames import Frames
 from adc_sim.plugin import ControllerCode, load_plugin
 from adc_sim.receiver.assembler import RawFrame
-from adc_sim.receiver.decoders import decoder_named
-from adc_sim.receiver.replay import Measurements, replay
+from adc_sim.receiver.batch import solve_frames
+from adc_sim.receiver.decoders import Reconstruction, decoder_named
+from adc_sim.receiver.replay import Measurements, replay, usable
 from adc_sim.signals.bases import basis_matrix
 from firmware_model import sensing
 from firmware_model.config import configure
 from firmware_model.descriptor import Descriptor
 
-_GROUP_ENTRIES = 800_000
+_GROUP_ENTRIES = 1_600_000
 
 
 class FrameDecoder:
@@ -45,7 +46,7 @@ class FrameDecoder:
     def group_size(self) -> int:
         """Frames worth handing to a thread at once."""
         entries = self.descriptor.n * self.descriptor.m
-        return min(max(_GROUP_ENTRIES // entries, 1), 16) if self.name == "l1-fast" else 1
+        return min(max(_GROUP_ENTRIES // entries, 1), 32) if self.name == "l1-fast" else 1
 
     def matrix(self, frame: int) -> NDArray[np.float64]:
         """ΦΨ, of shape (m, n): from the sparse coefficients, in volts, to the projections."""
@@ -70,19 +71,34 @@ class FrameDecoder:
         for row, (index, measured) in enumerate(frames):
             out.frame[row], out.valid[row] = index, measured.valid
             out.bits[row], out.thresholds[row] = measured.bits, measured.thresholds
-            usable = measured.usable
-            if not usable.any():
-                out.estimate[row] = measured.mean
-                continue
-            problem = self.matrix(index), measured.bits, measured.thresholds
-            is_whole = usable.all()
-            answer = self._solve(*(problem if is_whole else (part[usable] for part in problem)))
-            out.status[row] = answer.status if is_whole or answer.status == "failed" else "partial"
+        known = usable(out.thresholds)
+        answers = self._solve_together(out, np.flatnonzero(known.all(axis=1)))
+        for row, (index, measured) in enumerate(frames):
+            answer = answers.get(row) or self._solve_one(index, measured, known[row])
+            out.status[row] = answer.status
             out.estimate[row] = self.to_samples(answer.estimate, measured)
             if out.std is not None and answer.std is not None:
                 variance = answer.std**2 if self._basis is None else self._basis**2 @ answer.std**2
                 out.std[row] = np.sqrt(variance) / self.descriptor.gain
+        out.status[~known.all(axis=1) & (out.status != "failed")] = "partial"
+        out.status[~known.any(axis=1)] = "lost"
         return out
+
+    def _solve_together(self, frames: Frames, rows: NDArray[np.intp]) -> dict[int, Reconstruction]:
+        if self.name != "l1-fast" or self._basis is not None or self.descriptor.reuse_matrix:
+            return {}
+        problems = frames.frame[rows], frames.bits[rows], frames.thresholds[rows]
+        answers = zip(rows.tolist(), *solve_frames(self.config, *problems), strict=True)
+        return {row: Reconstruction(x, status) for row, x, status in answers if status}
+
+    def _solve_one(self, index: int, measured: Measurements, known: Any) -> Reconstruction:
+        if known.any():
+            problem = self.matrix(index), measured.bits, measured.thresholds
+            with np.errstate(all="ignore"):  # thresholds of 1e-300 V overflow, and are caught below
+                answer = self._solve(*(problem if known.all() else (p[known] for p in problem)))
+            if usable(answer.estimate).all():
+                return answer
+        return Reconstruction(np.zeros(self.descriptor.n), "failed")
 
 
 frame_decoder = lru_cache(maxsize=2)(FrameDecoder)

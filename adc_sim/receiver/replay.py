@@ -1,5 +1,6 @@
 """Recovering each bit's threshold, by running the device's controller on the bits."""
 
+import math
 import struct
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from firmware_model import checkpoint, controller, packets, replies
 from firmware_model.jit import kernel
 from firmware_model.octets import Bytes
 
+_ABSURD_V = 1e30
 _FRAME_INFO = struct.Struct("<fH")
 
 
@@ -27,7 +29,12 @@ class Measurements:
 
     @property
     def usable(self) -> NDArray[np.bool_]:
-        return np.isfinite(self.thresholds)
+        return usable(self.thresholds)
+
+
+def usable(thresholds: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Not where a threshold is unknown, nor where a faulty sender's is beyond any scenario's."""
+    return np.abs(thresholds) < _ABSURD_V
 
 
 def replay(frame: RawFrame, config: Any) -> Measurements:
@@ -55,17 +62,18 @@ def replay(frame: RawFrame, config: Any) -> Measurements:
             replayed_to = stop
         elif slot in frame.replies:
             thresholds[start:stop] = replies.thresholds(descriptor, slot, frame.replies[slot])
-    mean = mean if np.isfinite(mean) else 0.0
+    mean = mean if math.isfinite(mean) else 0.0
     return Measurements(bits, thresholds, mean, min(valid, descriptor.n))
 
 
-@kernel
+# These two keep the GIL, since handing it over would take longer than they do.
+@kernel(nogil=False)
 def _unpack(packed: Bytes, bits: NDArray[np.int8]) -> None:
     for index in range(len(bits)):
         bits[index] = 1 if packed[index >> 3] & (0x80 >> (index & 7)) else -1
 
 
-@kernel
+@kernel(nogil=False)
 def _replay_packet(
     config: Any,
     states: Any,

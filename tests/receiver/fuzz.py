@@ -64,7 +64,7 @@ def with_mended_crcs(rng, data, others):
 
 
 def check(data):
-    """Bytes are refused with an InputError, or give frames with finite estimates."""
+    """Bytes are refused with an InputError, or give finite estimates. True if not refused."""
     assembler = Assembler()
     try:
         frames = [*islice(assembler.feed(data), 20), *assembler.close()]
@@ -77,7 +77,8 @@ def check(data):
             if group[0].name != "l1":
                 assert np.isfinite(decode_group(group).estimate).all()
     except InputError:
-        pass
+        return False
+    return True
 
 
 def cases(seed):

@@ -3,7 +3,7 @@ import struct
 import tracemalloc
 import zlib
 from functools import cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ from adc_sim.receiver.assembler import Assembler
 from adc_sim.receiver.decoding import frame_decoder
 from adc_sim.receiver.replay import replay
 from firmware_model.descriptor import HEADER
+from tests.receiver import fuzz
 from tests.support import assemble, decode, device, split_packets
 
 FRAMES, SLOTS = 12, 4
@@ -181,3 +182,20 @@ def test_endless_rubbish_is_refused_under_a_memory_cap(chunk, most_chunks, most_
         assert tracemalloc.get_traced_memory()[1] < most_bytes
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("threshold", [9e307, np.nan, 5e-324])
+@pytest.mark.parametrize("decoder", ["l1", "l1-fast", "bayes"])
+def test_an_absurd_checkpoint_with_a_good_crc_gives_a_finite_estimate(threshold, decoder):
+    keys = {"reset_each_frame": False, "step": 0}
+    sent = device(frames=1, signal={"n": 16}, controller=keys, receiver={"decoder": decoder})
+    opening, packet, _ = split_packets(sent.data)
+    body = bytes(2) + struct.pack("<d", threshold) + cobs.decode(packet[:-1])[10:-4]
+    crc = zlib.crc32(bytes(4) + body, sent.engine.descriptor.stream_id)
+    frames = decode(opening, cobs.encode(body + struct.pack("<I", crc)) + b"\0")
+    assert np.isfinite(frames.estimate).all()
+    assert (frames.status[0] == "lost") == (threshold != 5e-324)
+
+
+def test_a_short_seeded_fuzz_finds_nothing():
+    assert sum(map(fuzz.check, islice(fuzz.cases(seed=0), 1500))) > 1000

@@ -31,15 +31,13 @@ def _solve(
     phi: Floats, bits: NDArray[np.int8], thresholds: Floats, counts: NDArray[np.int64]
 ) -> tuple[Floats, NDArray[np.int64]]:
     estimates, outcomes = np.zeros((len(counts), phi.shape[1])), np.empty_like(counts)
-    solve(_frozen(phi), _frozen(bits), _frozen(thresholds), PENALTY, counts, estimates, outcomes)
+    solve(_plain(phi), _plain(bits), _plain(thresholds), PENALTY, counts, estimates, outcomes)
     return estimates, outcomes
 
 
-def _frozen(array: NDArray) -> NDArray:
+def _plain(array: NDArray) -> NDArray:
     """Numba would compile once for each mix of writable, read-only and strided arguments."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view
+    return array if array.flags.carray else array.copy()
 
 
 def _fall_back(phi: Floats, bits: NDArray[np.int8], thresholds: Floats) -> Reconstruction:

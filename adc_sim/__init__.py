@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from adc_sim.studies.budget import budget
     from adc_sim.studies.explain import explain
     from adc_sim.studies.paper import paper
-    from adc_sim.studies.sweep import sweep
+    from adc_sim.studies.sweep import read_sweep, sweep
 
 __all__ = [
     "Frames",
@@ -45,6 +45,7 @@ __all__ = [
     "parts",
     "progressive",
     "read_frames",
+    "read_sweep",
     "receive",
     "reconstruct",
     "replica",
@@ -68,6 +69,7 @@ _HOMES = {
     "parts": "scenario.presets",
     "progressive": "receiver.decoders",
     "read_frames": "storage.frame_files",
+    "read_sweep": "studies.sweep",
     "receive": "streaming.listener",
     "reconstruct": "receiver.decoders",
     "run": "emulation.runner",

@@ -8,7 +8,7 @@ from adc_sim.emulation.result import Loop, Result
 from adc_sim.hardware import dac
 from adc_sim.scenario import Scenario
 from adc_sim.scenario.timing import loop_timing
-from adc_sim.scenario.units import format_quantity, picoseconds
+from adc_sim.scenario.units import counted, format_quantity, picoseconds
 from adc_sim.scenario.unused import unused_keys
 
 _MISMATCH_TOLERANCE = 0.05
@@ -63,14 +63,14 @@ def _about_input(result: Result) -> Iterator[str]:
             "Raise frontend.sample_rate, or lower frontend.alpha."
         )
     if clipped := result.counts["clipped_inputs"]:
-        yield f"The front end clipped {clipped:,} input samples. Lower frontend.gain."
+        yield f"The front end clipped {counted(clipped, 'sample')}. Lower frontend.gain."
 
 
 def _about_loop(result: Result) -> Iterator[str]:
     loop = result.loop
     if not loop.closes and loop.highest_sample_rate_hz:
         slowest = max(loop.stages_s, key=loop.stages_s.__getitem__)
-        effects = [f"lags by {loop.lag_samples} samples"] if loop.lag_samples else []
+        effects = [f"lags by {counted(loop.lag_samples, 'sample')}"] if loop.lag_samples else []
         effects += [f"changes every {loop.write_every} samples"] if loop.write_every > 1 else []
         outcome = f"is stale: it {' and '.join(effects)}" if effects else "may be unsettled"
         yield (
@@ -155,14 +155,14 @@ def _about_link(result: Result, board: Any, has_descriptor: bool) -> Iterator[st
             "link.baud."
         )
     if counts["dropped_packets"]:
-        yield f"FIFO overflow: {counts['dropped_packets']:,} packets were dropped."
+        yield f"FIFO overflow: {counted(counts['dropped_packets'], 'packet')} dropped."
     if board.fifo.waited_ps:
         waited = format_quantity(board.fifo.waited_ps / 1e12, "s")
         yield f"The FIFO was full, and the converter waited for it for {waited} in all."
     if counts["lost_packets"] or counts["bad_packets"]:
         yield (
-            f"The link lost {counts['lost_packets']:,} packets, and the receiver rejected "
-            f"{counts['bad_packets']:,}."
+            f"The link lost {counted(counts['lost_packets'], 'packet')}, and the receiver "
+            f"rejected {counts['bad_packets']:,}."
         )
     if not has_descriptor:
         yield (
@@ -183,4 +183,4 @@ def _about_frames(result: Result) -> Iterator[str]:
             "dropped. They count in the MSE, with an estimate of zero."
         )
     if soft := result.statuses.get("soft"):
-        yield f"In {soft:,} frames no signal fits all the bits, so the soft-margin form was solved."
+        yield f"In {counted(soft, 'frame')} no signal fits all the bits, so a soft margin was used."

@@ -106,7 +106,7 @@ def _remedy_for_missing_tools(name: str) -> str:
     absent = [tool for tool in tools if not shutil.which(tool)]
     needs = [f"{absent[0]} (on Debian: apt install {package})"] if absent else []
     if name in CORES and find_spec("unicorn") is None:
-        needs.append("Unicorn (pip install 'adc-sim[arm]')")
+        needs.append("Unicorn (pip install unicorn)")
     return f"needs {' and '.join(needs)}" if needs else ""
 
 

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from adc_sim.report.run_summary import accuracy_rows, statuses_text
 from adc_sim.report.terminal import print_summary
+from adc_sim.scenario.units import counted
 from adc_sim.streaming.reception import Reception
 
 
 def print_reception(reception: Reception, source: str, out: Path | None) -> None:
-    title = f"{'standard input' if source == '-' else source}: {reception.frames:,} frames"
+    title = f"{'standard input' if source == '-' else source}: {counted(reception.frames, 'frame')}"
     if descriptor := reception.descriptor:
         title += f" of {descriptor['n']} samples, {descriptor['m']} bits each"
     rows = [("Frames", statuses_text(reception.statuses))]

@@ -6,7 +6,7 @@ from typing import Any
 
 from adc_sim.emulation.result import Result
 from adc_sim.report.terminal import print_summary
-from adc_sim.scenario.units import format_quantity
+from adc_sim.scenario.units import counted, format_quantity
 
 Rows = Iterator[tuple[str, str]]
 
@@ -19,7 +19,7 @@ def print_run(result: Result, *, written: Iterable[Path] = ()) -> None:
 def headline(result: Result) -> str:
     scenario = result.scenario
     return (
-        f"{scenario.name}: {result.frames:,} frames of {scenario.signal.n} samples, "
+        f"{scenario.name}: {counted(result.frames, 'frame')} of {scenario.signal.n} samples, "
         f"{scenario.m} bits each, decoded by {scenario.receiver.decoder}"
     )
 

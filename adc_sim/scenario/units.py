@@ -61,5 +61,10 @@ def format_quantity(value: float, unit: str) -> str:
     return Quantity(value, unit).render(prec=2).replace(" u", " µ")
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 frame" and "1,000 frames"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def picoseconds(seconds: float) -> int:
     return round(seconds * 1e12)

@@ -83,7 +83,7 @@ class Tally:
                 "frames were scored. Give it the sender's `frames`."
             )
         if counts.restarts:
-            warnings.append(f"The sender restarted {counts.restarts} times; frame numbers repeat.")
+            warnings.append("The sender restarted, so frame numbers repeat.")
         if counts.unlisted_frames:
             warnings.append(f"{counts.unlisted_frames:,} frames lost in long outages have no rows.")
         return Reception(

@@ -85,15 +85,18 @@ def test_the_loop_of_the_low_cost_board_by_hand():
     assert at_the_limit.counts["unsettled_thresholds"] == 0
 
 
-@pytest.mark.parametrize(("gain", "ramp"), [(100, 0.9 * 84.16 - 0.84), (0.01, 0.84 - 1.1 * 0.0084)])
-def test_time_to_settle_is_at_least_the_ramp(gain, ramp):
-    step = ramp / 500
+@pytest.mark.parametrize(
+    ("gain", "goal", "slack"), [(100, 0.9 * 84.16, 3), (0.01, 1.1 * 0.008416, 1.05)]
+)
+def test_time_to_settle_is_that_of_the_ramp(gain, goal, slack):
+    # Going down, nearly all bits are +1. Going up they are mixed, so some steps go the wrong way.
+    step = abs(goal - 0.84) / 500
     signal = {"density": 1, "variance": 1, "step_frame": 4, "step_gain": gain}
     keys = {"threshold": 0.84, "step": step, "reset_each_frame": False}
-    settling = run(frames=10, signal=signal, controller=keys).settling
-    # At a step a sample the ramp takes 500. Mixed bits send some steps the wrong way.
-    assert 480 < settling.samples < 1500
-    assert settling.time_s == pytest.approx(settling.samples * 10e-6)
+    result = run(frames=10, signal=signal, controller=keys)
+    ramp = abs(goal - result.traces.thresholds[4, 0]) / step
+    assert ramp <= result.settling.samples < slack * ramp
+    assert result.settling.time_s == pytest.approx(result.settling.samples * 10e-6)
 
 
 @pytest.mark.parametrize(

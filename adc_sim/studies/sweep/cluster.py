@@ -28,7 +28,7 @@ def connected(address: str, scenarios: list[Scenario]) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'adc-sim[cluster]'") from None
+        raise InputError("--scheduler needs Dask: pip install distributed") from None
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("--scheduler is empty. Give an address, such as tcp://HOST:8786.")
     try:

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Timer
 from typing import Any
 
 import numpy as np
@@ -122,12 +123,17 @@ class Machine:
         from unicorn.arm_const import UC_ARM_REG_PC
 
         cpu, symbols, failure = self._cpu, self._image.symbols, ""
+        # Unicorn's own timeout now and then fires at once, so this one takes its place.
+        alarm = Timer(timeout_s, cpu.emu_stop)
+        alarm.start()
         try:
-            cpu.emu_start(symbols["bench_run"] | 1, _RETURN, timeout=int(timeout_s * 1e6) + 1)
+            cpu.emu_start(symbols["bench_run"] | 1, _RETURN)
             if cpu.reg_read(UC_ARM_REG_PC) != _RETURN:
                 failure = hang_message(timeout_s)
         except UcError as error:
             failure = f"crashed ({error})"
+        finally:
+            alarm.cancel()
         if failure:
             failure += f" in {self._function_at(cpu.reg_read(UC_ARM_REG_PC))}"
         states_end, wire_end = struct.unpack("<2I", cpu.mem_read(symbols["bench_io"] + 8, 8))

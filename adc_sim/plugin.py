@@ -4,6 +4,7 @@ import ctypes
 import inspect
 import math
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -20,6 +21,7 @@ from adc_sim.text import read_text
 
 _Entry = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_double, ctypes.c_double)
 
+_INCLUDE = re.compile(r'^\s*#\s*include\s*["<]([^">\n]+)[">]', re.M)
 _C_ADAPTER = """
 #include <stdint.h>
 int32_t controller_reset(void *state, int32_t threshold, int32_t step);
@@ -31,10 +33,11 @@ double adc_sim_step(void *s, double a, double b) { (void)b; return controller_st
 
 @dataclass(frozen=True)
 class ControllerCode:
-    """The text of a controller file."""
+    """The text of a controller file, and of the user's own headers that it includes."""
 
     path: Path
     source: str
+    headers: tuple[tuple[Path, str], ...]
 
     @classmethod
     def read(cls, path: Path, *, allowed: bool) -> "ControllerCode":
@@ -45,7 +48,10 @@ class ControllerCode:
             )
         if path.suffix.lower() not in (".py", ".c"):
             raise InputError(f"controller.code = {str(path)!r}: must be a .py or a .c file.")
-        return cls(path, read_text(path))
+        path, source = path.absolute(), read_text(path)
+        return cls(
+            path, source, _headers(path.parent, source) if path.suffix.lower() == ".c" else ()
+        )
 
     @property
     def is_c(self) -> bool:
@@ -53,7 +59,20 @@ class ControllerCode:
 
     @property
     def crc(self) -> int:
-        return zlib.crc32(self.source.encode())
+        return zlib.crc32("".join([self.source, *(text for _, text in self.headers)]).encode())
+
+
+def _headers(home: Path, source: str) -> tuple[tuple[Path, str], ...]:
+    found: dict[Path, str] = {}
+    unread = [(home, source)]
+    while unread:
+        folder, source = unread.pop(0)
+        for name in _INCLUDE.findall(source):
+            for path in ((folder / name).resolve(), (home / name).resolve()):
+                if path.is_file() and path not in found:
+                    found[path] = read_text(path)
+                    unread.append((path.parent, found[path]))
+    return tuple(found.items())
 
 
 class Plugin:

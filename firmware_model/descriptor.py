@@ -17,6 +17,7 @@ MAX_PACKET_BITS = 8_192
 MAX_FRAMES = 2**32 - 1
 MAX_LAG = 65_535
 MAX_STATE_BYTES = 64
+PROBES = 16  # bits that count in a round of the search
 
 # A choice travels as its position here, so these only ever grow at the end.
 CHOICES = {

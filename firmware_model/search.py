@@ -6,11 +6,11 @@ search first doubles until nearly every bit is +1, then halves until the bits ar
 
 from typing import Any
 
+from firmware_model.descriptor import PROBES
 from firmware_model.jit import kernel
 
 FOUND, RISING, FALLING = range(3)
 
-PROBES = 16
 MOST_MINUS_WHEN_ABOVE = 1
 LEAST_MINUS_WHEN_MIXED = 3
 MAX_EXPONENT = 30

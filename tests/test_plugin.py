@@ -68,7 +68,7 @@ def test_a_stream_cannot_ask_for_code(tmp_path):
     received = adc_sim.receive(capture, controller=code, allow_code=True, traces=True)
     assert np.array_equal(received.traces.estimate, run().traces.estimate)
     code.write_text(code.read_text() + "# edited")
-    with pytest.raises(InputError, match="as it was when the stream was made"):
+    with pytest.raises(InputError, match="as when the stream was made"):
         adc_sim.receive(capture, controller=code, allow_code=True)
 
 
@@ -97,3 +97,27 @@ def test_a_faulty_controller_is_named(tmp_path, name, source, message):
         require("cc")
     with pytest.raises(InputError, match=message):
         run(**custom(tmp_path, source, name))
+
+
+def test_a_controller_that_fails_in_the_receiver_stops_it(tmp_path, monkeypatch):
+    source = RESET + "import os\ndef step(state, bit): return float(os.environ['LEVEL'])"
+    monkeypatch.setenv("LEVEL", "0.3")
+    adc_sim.stream(scenario(**custom(tmp_path, source)), tmp_path / "a.adcs")
+    monkeypatch.delenv("LEVEL")
+    with pytest.raises(InputError, match="raised KeyError"):
+        adc_sim.receive(tmp_path / "a.adcs", controller=tmp_path / "mine.py", allow_code=True)
+
+
+def test_a_c_controllers_headers_are_part_of_it(tmp_path, monkeypatch):
+    require("cc")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "level.h").write_text("#define LEVEL 5000\n")
+    source = """#include "level.h"
+        int controller_reset(void *state, int threshold, int step) { return LEVEL; }
+        int controller_step(void *state, int bit) { return LEVEL; }
+    """
+    adc_sim.stream(scenario(**custom(tmp_path, source, "a.c")), "a.adcs")
+    assert adc_sim.receive("a.adcs", controller="a.c", allow_code=True).statuses == {"ok": 4}
+    (tmp_path / "level.h").write_text("#define LEVEL 6000\n")
+    with pytest.raises(InputError, match="as when the stream was made"):
+        adc_sim.receive("a.adcs", controller="a.c", allow_code=True)

@@ -65,7 +65,7 @@ def receive(
     bits: Annotated[
         str | None,
         typer.Option(
-            metavar="text|packed|packed-lsb", help="The form of bare bits. Default: guess."
+            metavar="text|packed|packed-lsb|bytes", help="The form of bare bits. Default: guess."
         ),
     ] = None,
     decoder: Annotated[

@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from adc_sim.emulation.result import Loop, Result
 from adc_sim.hardware import dac
 from adc_sim.scenario import Scenario
@@ -12,6 +15,7 @@ from adc_sim.scenario.units import counted, format_quantity, picoseconds
 from adc_sim.scenario.unused import unused_keys
 
 _MISMATCH_TOLERANCE = 0.05
+_SAMPLES_INSPECTED = 100_000
 
 
 def describe_loop(scenario: Scenario) -> Loop:
@@ -27,8 +31,8 @@ def describe_loop(scenario: Scenario) -> Loop:
         stages_s={stage: time_ps / 1e12 for stage, time_ps in stages_ps.items()},
         time_s=timing.loop_ps / 1e12,
         period_s=timing.period_ps / 1e12,
-        closes=timing.loop_ps <= timing.period_ps or not is_written,
-        highest_sample_rate_hz=1e12 / timing.loop_ps if timing.loop_ps and is_written else None,
+        closes=timing.loop_ps <= timing.period_ps,
+        highest_sample_rate_hz=1e12 / timing.loop_ps if timing.loop_ps else None,
         lag_samples=timing.lag if is_written else 0,
         write_every=timing.stride,
     )
@@ -57,6 +61,9 @@ def _about_input(result: Result) -> Iterator[str]:
         yield from (*scenario.recording.notices, *scenario._cautions)
         if (scenario.frames or 0) > result.frames:
             yield f"frames = {scenario.frames}, but the recording ends after {result.frames}."
+        yield from _about_level(scenario.recording.samples[:_SAMPLES_INSPECTED], scenario.signal.dc)
+    if scenario.frontend.jitter and not scenario.input_rate_hz:
+        yield "frontend.jitter moves only the strobes. Set signal.rate to jitter the input too."
     if load is not None and load > 1:
         yield (
             f"Input arrives {load:.3g} times faster than it is converted, so frames pile up. "
@@ -66,9 +73,18 @@ def _about_input(result: Result) -> Iterator[str]:
         yield f"The front end clipped {counted(clipped, 'sample')}. Lower frontend.gain."
 
 
+def _about_level(samples: NDArray[np.float64], dc: str) -> Iterator[str]:
+    if dc == "remove" and abs(samples.mean()) * np.finfo(np.float32).eps > samples.std() / 10 > 0:
+        yield (
+            "The recording's DC level is so far above its variation that the 32-bit mean leaves "
+            "some of it in the frames. Subtract a constant from the file."
+        )
+
+
 def _about_loop(result: Result) -> Iterator[str]:
     loop = result.loop
-    if not loop.closes and loop.highest_sample_rate_hz:
+    is_written = result.scenario.controller.strategy != "fixed"
+    if is_written and not loop.closes and loop.highest_sample_rate_hz:
         slowest = max(loop.stages_s, key=loop.stages_s.__getitem__)
         effects = [f"lags by {counted(loop.lag_samples, 'sample')}"] if loop.lag_samples else []
         effects += [f"changes every {loop.write_every} samples"] if loop.write_every > 1 else []
@@ -78,6 +94,11 @@ def _about_loop(result: Result) -> Iterator[str]:
             f"({slowest}: {format_quantity(loop.stages_s[slowest], 's')}) and a sample "
             f"{format_quantity(loop.period_s, 's')}; it closes at up to "
             f"{format_quantity(loop.highest_sample_rate_hz, 'Hz')}."
+        )
+    if loop.stages_s["comparator"] > loop.period_s:
+        yield (
+            "The comparator takes longer than a sample. It is modelled as a pure delay, which a "
+            "real one is not, so these figures are too good. Lower frontend.sample_rate."
         )
     if loop.stages_s["controller"] > loop.period_s:
         yield (
@@ -135,6 +156,12 @@ def _about_controller(result: Result, board: Any) -> Iterator[str]:
                 f"In fixed point the step δ becomes {format_quantity(step_v, 'V')}. "
                 "Raise controller.threshold_bits, or match dac.full_scale to the signal."
             )
+    keys = scenario.controller
+    if keys.strategy == "fixed" and not math.isclose(state.command, keys.threshold, rel_tol=0.1):
+        made = format_quantity(state.command, "V")
+        yield f"The DAC makes controller.threshold as {made}. Change dac.bits or dac.full_scale."
+    if keys.strategy == "closed-loop" and keys.block >= scenario.m:
+        yield "controller.block covers the whole frame, so no reply is ever sent. Lower it."
     if result.settling and result.settling.samples is None:
         yield "The threshold never settled after the amplitude step. Raise controller.step."
     if result.settling and scenario.controller.reset_each_frame:

@@ -13,7 +13,7 @@ class Ledger:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._scenario = engine, engine.scenario
         self._bits = dict.fromkeys(PURPOSES, 0)
-        self._converting_ps = self._end_ps = self._lost_packets = 0
+        self._converting_ps = self._end_ps = self._lost_packets = self._descriptor_bits = 0
         self._start_ps: int | None = None
 
     def add(self, output: Output) -> None:
@@ -28,6 +28,7 @@ class Ledger:
         self._bits["headers"] += 8 * (body - preamble) - samples
         self._bits["checkpoints"] += 8 * preamble
         self._bits["descriptors"] += int(on_wire[~is_data].sum())
+        self._descriptor_bits = int(on_wire[~is_data].max(initial=self._descriptor_bits))
         self._bits["line_coding"] += int(on_wire[is_data].sum()) - 8 * body
         self._lost_packets += int(sent["lost"].sum())
         if len(frames):
@@ -46,7 +47,7 @@ class Ledger:
             "wire_bits": sum(bits.values()),
             "bits_by_purpose": bits,
             "throughput": self._throughput(),
-            "energy_per_frame_j": self._energy_per_frame_j(sum(bits.values())),
+            "energy_per_frame_j": self._energy_per_frame_j(),
         }
 
     def counts(self) -> dict[str, int]:
@@ -61,6 +62,17 @@ class Ledger:
             "missed_replies": self._engine.missed_replies,
         }
 
+    def _steady_bits_per_frame(self) -> float:
+        """Uplink bits, with descriptors at their interval: a short run has more than its share."""
+        scenario, data_bits = self._scenario, sum(self._bits.values()) - self._bits["descriptors"]
+        descriptor_share = self._descriptor_bits / scenario.link.descriptor_interval
+        return data_bits / scenario.frame_count + descriptor_share
+
+    def _achieved_period_s(self) -> float:
+        """From frame to frame, with any waiting for input or for the link."""
+        running_ps = (self._end_ps - (self._start_ps or 0)) / self._scenario.frame_count
+        return max(running_ps, float(self._engine.board.clock.input_frame_ps)) / 1e12
+
     def _throughput(self) -> Throughput:
         scenario, board = self._scenario, self._engine.board
         fifo, uplink, frames = board.fifo, board.uplink, scenario.frame_count
@@ -68,22 +80,26 @@ class Ledger:
         input_s = float(board.clock.input_frame_ps) / 1e12
         period_s = max(converting_s, input_s)
         dropped_bytes = int(fifo.dropped_bytes + fifo.dropped * uplink.overhead_bytes)
-        offered_bits = sum(self._bits.values()) + dropped_bytes * int(uplink.bits_per_byte)
-        baud_needed = offered_bits / frames / period_s
+        dropped_bits = dropped_bytes * int(uplink.bits_per_byte) / frames
+        baud_needed = (self._steady_bits_per_frame() + dropped_bits) / period_s
         return Throughput(
             frame_period_s=period_s,
             baud_needed=baud_needed,
-            converter_load=converting_s / input_s if input_s else None,
-            link_load=baud_needed / scenario.link.baud if scenario.link.baud else None,
-            decoder_load=scenario.receiver.decode_time / period_s or None,
+            converter_load=_load(converting_s, input_s),
+            link_load=_load(baud_needed, scenario.link.baud),
+            decoder_load=_load(scenario.receiver.decode_time, self._achieved_period_s()),
             fifo_peak_bytes=int(fifo.peak),
         )
 
-    def _energy_per_frame_j(self, wire_bits: int) -> float | None:
-        """The parts stay powered all the time, also while they wait for input or for the link."""
-        scenario, frames = self._scenario, self._scenario.frame_count
+    def _energy_per_frame_j(self) -> float | None:
+        """The parts stay powered all the time, also while they wait."""
+        scenario = self._scenario
         parts = scenario.frontend, scenario.comparator, scenario.dac, scenario.controller
-        running_ps = self._end_ps - (self._start_ps or 0)
-        period_s = max(running_ps / frames, float(self._engine.board.clock.input_frame_ps)) / 1e12
-        supply_j = sum(part.power for part in parts) * period_s
-        return supply_j + scenario.link.energy_per_bit * wire_bits / frames or None
+        supply_j = sum(part.power for part in parts) * self._achieved_period_s()
+        bits = self._steady_bits_per_frame() + self._engine.feedback_bits / scenario.frame_count
+        return supply_j + scenario.link.energy_per_bit * bits or None
+
+
+def _load(demand: float, capacity: float | None) -> float | None:
+    # To six digits, or rounding a period to picoseconds could make an exact fit an overload.
+    return float(f"{demand / capacity:.6g}") if demand and capacity else None

@@ -35,7 +35,7 @@ class Score:
     def add(self, frames: Frames, truth: InputFrames) -> None:
         is_real = np.arange(truth.samples.shape[1]) < truth.valid[:, None]
         signal = truth.centred * is_real
-        estimate = (frames.estimate - truth.mean[:, None]) * is_real
+        estimate = (frames.estimate - truth.exact_mean[:, None]) * is_real
         errors = _energy(estimate - signal)
         power, estimate_power = _energy(signal), _energy(estimate)
         direction_errors = _energy(_unit(estimate, estimate_power) - _unit(signal, power))

@@ -35,11 +35,11 @@ class ClosedLoopEngine(EventEngine):
         self.env.process(self._reply_port())
 
     def _round_trip_ps(self) -> int:
-        """A descriptor and the longest packet up, the receiver's work, and the reply down."""
+        """At worst: the last frame's end, a descriptor and a packet up; the work; a reply down."""
         uplink, descriptor = self.board.uplink, self.descriptor
         sizes = (
             1 + framed_size(HEADER.size + len(descriptor.body) + packets.CRC_BYTES),
-            max(board.packet_sizes(self.board.config, descriptor)),
+            *[max(board.packet_sizes(self.board.config, descriptor))] * 2,
             framed_size(packets.body_size(8 * replies.payload_size(descriptor, 0), None)),
         )
         sending_ps = sum(link.duration_ps(uplink, size) for size in sizes)

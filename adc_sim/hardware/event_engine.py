@@ -46,7 +46,7 @@ class EventEngine(Engine):
     def _clock(self, inputs: InputFrames, frames: Any) -> Process:
         env, board = self.env, self.board
         scratch = self._held, self._projections, self._ticks_ps
-        for index, frame in enumerate(zip(inputs.centred, inputs.mean, inputs.valid, strict=True)):
+        for index, frame in enumerate(zip(inputs.held, inputs.mean, inputs.valid, strict=True)):
             yield self._until(clock.earliest_start_ps(board.clock, inputs.first + index))
             while not fifo.has_room_for_frame(self._fifo):
                 self._room_freed = env.event()

@@ -22,7 +22,7 @@ class FastEngine(Engine):
         _convert_frames(
             self._boards,
             (self._log, self._packets, self._body),
-            (inputs.centred, inputs.mean, inputs.valid),
+            (inputs.held, inputs.mean, inputs.valid),
             (self._held, self._projections, self._ticks_ps),
             frames,
             trace,

@@ -111,11 +111,10 @@ class Assembler:
         near = frame * self._layout.slots
         self._held = []
         self._discard_held()
-        for run in held:
-            if packet := self._layout.identify(run, near):
-                yield from self._accept(packet)
-            else:
-                self.counts.bad_packets += 1
+        found = self._layout.identify_before(held, near)
+        self.counts.bad_packets += len(held) - len(found)
+        for packet in found:
+            yield from self._accept(packet)
         if self._next_frame is not None and frame < self._next_frame:
             # Either a restart or a repeated packet: the next data packet tells which.
             self._restart_at = frame

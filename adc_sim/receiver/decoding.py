@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from adc_sim.errors import InputError
 from adc_sim.frames import Frames
-from adc_sim.plugin import ControllerCode, load_plugin
+from adc_sim.plugin import ControllerCode, Plugin, load_plugin
 from adc_sim.receiver.assembler import RawFrame
 from adc_sim.receiver.batch import solve_frames
 from adc_sim.receiver.decoders import Reconstruction, decoder_named
@@ -37,7 +37,8 @@ class FrameDecoder:
         code: ControllerCode | None = None,
     ) -> None:
         self.descriptor, self.name = descriptor, decoder or descriptor.decoder
-        self.config = configure(descriptor, _addresses(descriptor, code))
+        self._plugin = _plugin_for(descriptor, code)
+        self.config = configure(descriptor, self._plugin.addresses if self._plugin else (0, 0))
         self._solve = decoder_named(self.name)
         self._basis = basis_matrix(descriptor.basis, descriptor.n)
         self._only_matrix: NDArray[np.float64] | None = None
@@ -66,6 +67,8 @@ class FrameDecoder:
         return samples
 
     def solve(self, frames: Sequence[tuple[int, Measurements]]) -> Frames:
+        if self._plugin:
+            self._plugin.check(sum(measured.faults for _, measured in frames))
         n, m = self.descriptor.n, self.descriptor.m
         out = Frames.blank(len(frames), n, m, with_std=self.name == "bayes")
         for row, (index, measured) in enumerate(frames):
@@ -119,9 +122,9 @@ def decode_group(group: tuple[FrameDecoder, list[RawFrame]]) -> Frames:
     return decoder.solve([(frame.index, replay(frame, decoder.config)) for frame in frames])
 
 
-def _addresses(descriptor: Descriptor, code: ControllerCode | None) -> tuple[int, int]:
+def _plugin_for(descriptor: Descriptor, code: ControllerCode | None) -> Plugin | None:
     if descriptor.strategy != "custom":
-        return 0, 0
+        return None
     if code is None:
         raise InputError(
             "The stream was made by a custom controller, which the receiver must replay. "
@@ -130,6 +133,6 @@ def _addresses(descriptor: Descriptor, code: ControllerCode | None) -> tuple[int
     if code.crc != descriptor.code_crc:
         raise InputError(
             f"{code.path} has CRC-32 {code.crc:08x}, but the stream's controller has "
-            f"{descriptor.code_crc:08x}. Name the file as it was when the stream was made."
+            f"{descriptor.code_crc:08x}. Use it, and its headers, as when the stream was made."
         )
-    return load_plugin(code, descriptor.state_bytes).addresses
+    return load_plugin(code, descriptor.state_bytes)

@@ -10,11 +10,11 @@ from cobs import cobs
 from adc_sim.errors import InputError
 from adc_sim.signals.bases import check_basis
 from firmware_model.descriptor import HEADER, MAGIC, VERSION, Descriptor
+from firmware_model.packets import CRC_BYTES
 
 LONGEST_RUN = 65_536
 _RUN = re.compile(b"[^\0]+")
 _REFUSED = "The stream's descriptor is refused:"
-_CRC_BYTES = 4
 _LONGEST_DESCRIPTOR = 250
 
 
@@ -60,8 +60,8 @@ def unstuff(run: bytes) -> bytes:
 
 
 def crc_matches(packet: bytes, seed: int) -> bool:
-    crc = int.from_bytes(packet[-_CRC_BYTES:], "little")
-    return len(packet) > _CRC_BYTES and zlib.crc32(packet[:-_CRC_BYTES], seed) == crc
+    crc = int.from_bytes(packet[-CRC_BYTES:], "little")
+    return len(packet) > CRC_BYTES and zlib.crc32(packet[:-CRC_BYTES], seed) == crc
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def read_announcement(run: bytes) -> Announcement | None:
     if start < 0:
         return None
     packet = unstuff(run[start:])
-    if len(packet) < HEADER.size + _CRC_BYTES or not crc_matches(packet, 0):
+    if len(packet) < HEADER.size + CRC_BYTES or not crc_matches(packet, 0):
         return read_announcement(run[start + 1 :])
     _, version, end, frame = HEADER.unpack_from(packet)
     if version != VERSION:
@@ -89,7 +89,7 @@ def read_announcement(run: bytes) -> Announcement | None:
             f"{VERSION}. Upgrade adc-sim, or have the sender use version {VERSION}."
         )
     try:
-        descriptor = Descriptor.from_body(packet[HEADER.size : -_CRC_BYTES])
+        descriptor = Descriptor.from_body(packet[HEADER.size : -CRC_BYTES])
     except ValueError as error:
         raise InputError(f"{_REFUSED} {error}. Correct the sender's settings.") from None
     try:

@@ -45,6 +45,15 @@ class Layout:
                 return packet
         return None
 
+    def identify_before(self, runs: list[bytes], near: int) -> list[Packet]:
+        """The packets among `runs`, which led up to number `near`, however far back they go."""
+        found = []
+        for run in reversed(runs):
+            if packet := self.identify(run, near):
+                found.append(packet)
+                near = packet.frame * self.slots + packet.slot
+        return found[::-1]
+
     def _verify(self, packet: bytes, near: int) -> Packet | None:
         sequence = int.from_bytes(packet[: packets.SEQUENCE_BYTES], "little")
         ahead = (sequence - near + _SEQUENCE_SPAN // 2) % _SEQUENCE_SPAN - _SEQUENCE_SPAN // 2

@@ -20,12 +20,16 @@ _FRAME_INFO = struct.Struct("<fH")
 
 @dataclass(frozen=True)
 class Measurements:
-    """A frame's m bits, 0 where erased, and their nominal thresholds, NaN where unknown."""
+    """A frame's m bits, 0 where erased, and their nominal thresholds, NaN where unknown.
+
+    `faults` counts the calls in which a custom controller gave no threshold.
+    """
 
     bits: NDArray[np.int8]
     thresholds: NDArray[np.float64]
     mean: float
     valid: int
+    faults: int = 0
 
     @property
     def usable(self) -> NDArray[np.bool_]:
@@ -63,7 +67,7 @@ def replay(frame: RawFrame, config: Any) -> Measurements:
         elif slot in frame.replies:
             thresholds[start:stop] = replies.thresholds(descriptor, slot, frame.replies[slot])
     mean = mean if math.isfinite(mean) else 0.0
-    return Measurements(bits, thresholds, mean, min(valid, descriptor.n))
+    return Measurements(bits, thresholds, mean, min(valid, descriptor.n), int(states["faults"][0]))
 
 
 # These two keep the GIL, since handing it over would take longer than they do.

@@ -13,6 +13,7 @@ from adc_sim.scenario.schema import Scenario
 from adc_sim.scenario.sections import Comparator, Dac
 
 _KINDS: dict[str, Any] = {"comparator": Comparator, "dac": Dac}
+_OF_THE_BUS = ("dac.bus_clock", "dac.word_bits")
 
 Catalogue = dict[str, dict[str, dict[str, dict[str, Any]]]]
 
@@ -37,6 +38,12 @@ def preset_keys(scenario: Scenario) -> dict[str, Any]:
                 'Add your own in a file, and name it with parts = "my-parts.toml".'
             )
         keys |= {f"{kind}.{key}": figure["value"] for key, figure in known[kind][name].items()}
+    if (
+        "bus" in scenario.dac.model_fields_set
+        and scenario.dac.bus != str(keys.get("dac.bus")).lower()
+    ):
+        # The preset's clock and word belong to its own bus.
+        keys = {key: value for key, value in keys.items() if key not in _OF_THE_BUS}
     return keys
 
 

@@ -5,12 +5,12 @@ from adc_sim.scenario.schema import Scenario
 from adc_sim.scenario.timing import loop_timing
 from adc_sim.scenario.units import format_quantity
 from adc_sim.signals.bases import check_basis
-from firmware_model.descriptor import MAX_FRAME_BITS, MAX_LAG, MAX_MATRIX_ENTRIES
+from firmware_model.descriptor import MAX_FRAME_BITS, MAX_LAG, MAX_MATRIX_ENTRIES, PROBES
 
 MAX_DRIFT_DB = 240
 MAX_MISMATCH_BITS = 20
+MAX_SETTLING_S = 3600
 MIN_SEARCH_ROUNDS = 2
-_PROBES = 16
 
 
 def _refuse(scenario: Scenario, key: str, reason: str) -> InputError:
@@ -53,10 +53,14 @@ def _check_analog(scenario: Scenario) -> None:
     if (dac.inl or dac.dnl) and (dac.bits or 0) > MAX_MISMATCH_BITS:
         reason = f"INL and DNL are modelled up to {MAX_MISMATCH_BITS} bits."
         raise _refuse(scenario, "dac.bits", f"{reason} Lower it, or set dac.inl and dac.dnl to 0.")
-    if max(timing.lag, timing.stride) > MAX_LAG:
+    if timing.loop_ps > MAX_LAG * timing.period_ps:
         loop = format_quantity(timing.loop_ps / 1e12, "s")
         reason = f"the loop takes {loop}, over {MAX_LAG:,} periods. Lower it, or check the delays."
         raise _refuse(scenario, "frontend.sample_rate", reason)
+    if timing.settle_ps > MAX_SETTLING_S * 1e12:
+        raise _refuse(
+            scenario, "dac.slew_rate", "half the range would take over an hour. Raise it."
+        )
 
 
 def _check_controller(scenario: Scenario) -> None:
@@ -72,7 +76,7 @@ def _check_controller(scenario: Scenario) -> None:
     if controller.strategy == "adaptive" and controller.search != "off":
         if controller.threshold <= 0:
             raise _refuse(scenario, "controller.threshold", "a search must start above 0 V.")
-        needed = MIN_SEARCH_ROUNDS * (timing.lag + timing.stride - 1 + _PROBES)
+        needed = MIN_SEARCH_ROUNDS * (timing.lag + timing.stride - 1 + PROBES)
         if scenario.m < needed:
             reason = f"a search needs {needed} bits a frame, and there are {scenario.m}."
             raise _refuse(scenario, "controller.search", f"{reason} Raise frontend.alpha.")

@@ -138,7 +138,7 @@ class Controller(Section):
     reply_timeout: float | None = quantity(
         None,
         "s",
-        "Closed loop: the longest wait for a reply. Absent: the round trip of an idle link.",
+        "Closed loop: the longest wait for a reply. Absent: a sound link's longest round trip.",
         ge=0,
         le=_HOUR,
     )

@@ -16,20 +16,31 @@ class InputFrames:
     """Frames `first` onwards. `samples` is (frames, n), in the signal's own unit.
 
     The last frame of a recording has only `valid` real samples, and is padded with its `mean`.
-    `mean` is what the device removes and sends apart: 0 for a synthetic signal.
+    `mean` is what the device removes and sends apart: 0 for a synthetic signal. It is `exact_mean`
+    rounded to a float32, as it travels.
     """
 
     first: int
     samples: NDArray[np.float64]
-    mean: NDArray[np.float64]
+    exact_mean: NDArray[np.float64]
     valid: NDArray[np.int64]
 
     def __len__(self) -> int:
         return len(self.samples)
 
     @property
-    def centred(self) -> NDArray[np.float64]:
+    def mean(self) -> NDArray[np.float64]:
+        return self.exact_mean.astype(np.float32).astype(np.float64)
+
+    @property
+    def held(self) -> NDArray[np.float64]:
+        """What the device converts, with anything that rounding left of the mean."""
         return self.samples - self.mean[:, None]
+
+    @property
+    def centred(self) -> NDArray[np.float64]:
+        """The signal that SNR refers to."""
+        return self.samples - self.exact_mean[:, None]
 
 
 def input_frames(scenario: Scenario, first: int, count: int) -> InputFrames:
@@ -47,8 +58,7 @@ def input_frames(scenario: Scenario, first: int, count: int) -> InputFrames:
     if signal.drift or signal.step_frame is not None:
         samples *= _amplitudes(scenario, np.arange(first, first + count))[:, None]
     if scenario.recording is not None and signal.dc == "remove":
-        # The mean travels as a float32, so the device removes just that much.
-        mean = (samples.sum(axis=1) / np.maximum(valid, 1)).astype(np.float32).astype(np.float64)
+        mean = samples.sum(axis=1) / np.maximum(valid, 1)
         samples = np.where(np.arange(n) < valid[:, None], samples, mean[:, None])
     return InputFrames(first, samples, mean, valid)
 

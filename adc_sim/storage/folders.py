@@ -16,8 +16,8 @@ Location = str | PathLike[str]
 RESULT_FILES = (
     "result.json",
     "capture.adcs",
-    "frames*.npz",
-    "frames*.partial.npy",
+    # Exact names, since --overwrite must spare a copy such as frames-best.npz.
+    *(f"frames{n}.{end}" for n in ("", "-[2-9]", "-[1-9][0-9]") for end in ("npz", "partial.npy")),
     "report.html",
     "reconstruction.png",
 )

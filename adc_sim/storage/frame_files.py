@@ -18,14 +18,13 @@ _COPY_BYTES = 2**22
 
 
 class FrameWriter:
-    """Appends frames so that a process killed at any moment leaves all `written` ones readable.
+    """Appends frames so that a process killed at any moment leaves all earlier ones readable.
 
     The journal is a plain .npy of records, whose header is updated after each append. When a
     restarted sender changes the frame's shape, the rows go on in frames-2.npz, and so forth.
     """
 
     def __init__(self, folder: Path) -> None:
-        self.written = 0
         self._folder, self._files = folder, 0
         self._journal: Any = None
 
@@ -41,7 +40,6 @@ class FrameWriter:
             self._write_at(self._start + self._rows * rows.itemsize, rows.tobytes())
             self._write_at(0, _header(self._row_type, (self._rows + len(rows),)))
         self._rows += len(rows)
-        self.written += len(rows)
 
     def close(self) -> None:
         """Turn the journal into an .npz. If that fails, the journal stays."""

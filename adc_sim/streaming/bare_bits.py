@@ -14,7 +14,7 @@ from adc_sim.receiver.replay import Measurements, run_controller
 from firmware_model import controller
 from firmware_model.descriptor import Descriptor
 
-FORMATS = ("text", "packed", "packed-lsb")
+FORMATS = ("text", "packed", "packed-lsb", "bytes")
 _HEAD_BYTES = 64
 # Separators, and what UTF-16 and byte-order marks add to ASCII.
 _IGNORED = b" \t\r\n,;\0\xef\xbb\xbf\xff\xfe"
@@ -22,7 +22,7 @@ _TEXT = re.compile(rb"[\t\n\r -~]")
 
 
 def read_bits(chunks: Iterable[bytes], bit_format: str | None) -> Iterator[NDArray[np.uint8]]:
-    """Arrays of 0 and 1. With no `bit_format`, the first bytes tell text from packed bits."""
+    """Arrays of 0 and 1. With no `bit_format`, the first bytes decide it."""
     if bit_format not in (None, *FORMATS):
         raise InputError(f"--bits {bit_format}: unknown. {suggest(str(bit_format), FORMATS)}")
     chunks, head = iter(chunks), b""
@@ -35,6 +35,9 @@ def read_bits(chunks: Iterable[bytes], bit_format: str | None) -> Iterator[NDArr
     line = 1
     bit_format = bit_format or _guess_format(head)
     for chunk in chain([head], chunks):
+        if bit_format == "bytes":
+            yield np.minimum(np.frombuffer(chunk, np.uint8), 1)
+            continue
         if bit_format != "text":
             order: Literal["little", "big"] = "little" if bit_format == "packed-lsb" else "big"
             yield np.unpackbits(np.frombuffer(chunk, np.uint8), bitorder=order)
@@ -50,6 +53,8 @@ def read_bits(chunks: Iterable[bytes], bit_format: str | None) -> Iterator[NDArr
 
 
 def _guess_format(head: bytes) -> str:
+    if set(head) == {0, 1}:
+        return "bytes"
     visible = head.translate(None, b"\0")[: _HEAD_BYTES * 4].lstrip(b"\xef\xbb\xbf\xff\xfe")
     return "text" if visible and len(_TEXT.findall(visible)) >= 0.95 * len(visible) else "packed"
 
@@ -78,4 +83,4 @@ class BareFrames:
         bits, thresholds = np.zeros(m, np.int8), np.full(m, np.nan)
         bits[: len(ones)] = 2 * ones.astype(np.int8) - 1
         run_controller(self._config, self._state, bits, 0, len(ones), np.empty(m), thresholds)
-        return frame, Measurements(bits, thresholds, 0.0, self._descriptor.n)
+        return frame, Measurements(bits, thresholds, 0.0, self._descriptor.n, self._state.faults)

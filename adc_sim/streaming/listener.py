@@ -44,9 +44,9 @@ def receive(
     """Decode a stream from "-", a file, "tcp://HOST:PORT" or a serial device, until it ends.
 
     `truth` scores the stream. With `scenario`, the source is a bare bit dump, and `bits` is "text",
-    "packed" or "packed-lsb". `decoder` replaces the stream's choice. `controller` is the file of a
-    custom controller. `on_frames` gets frames once they are safely in `out`, and `notify` is told
-    when a socket or port is ready. Ctrl-C ends the reception early, with a result.
+    "packed", "packed-lsb" or "bytes". `decoder` replaces the stream's choice. `controller` is the
+    file of a custom controller. `on_frames` gets frames once they are safely in `out`, and `notify`
+    is told when a socket or port is ready. Ctrl-C ends the reception early, with a result.
     """
     if bits is not None and scenario is None:
         raise InputError(f"--bits {bits}: a bare bit dump needs --scenario too.")
@@ -74,7 +74,7 @@ def receive(
                     if folder:
                         folder.add_frames(frames)
                     tally.add(frames, descriptor)
-                    if traces:
+                    if traces and not tally.has_changed_form:
                         kept.append(frames)
                     if on_frames:
                         on_frames(frames)

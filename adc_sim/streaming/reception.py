@@ -53,16 +53,20 @@ class Tally:
 
     def __init__(self, truth: Scenario | None) -> None:
         self.statuses: Counter[str] = Counter()
-        self.bytes = 0
+        self.bytes, self.has_changed_form = 0, False
         self.warnings: list[str] = []
         self._truth, self._score = truth, Score()
         self._descriptor: Descriptor | None = None
+        self._form: list[Any] = []
         self._plus = self._bits = self._scored = 0
 
     def add(self, frames: Frames, descriptor: Descriptor) -> None:
         if descriptor != self._descriptor:
             self._check_truth(descriptor)
             self._descriptor = descriptor
+            form = [(name, array.shape[1:]) for name, array in frames.arrays().items()]
+            self.has_changed_form |= self._form not in ([], form)
+            self._form = form
         self.statuses.update(frames.status.tolist())
         self._plus += int(np.count_nonzero(frames.bits > 0))
         self._bits += int(np.count_nonzero(frames.bits))
@@ -84,6 +88,11 @@ class Tally:
             )
         if counts.restarts:
             warnings.append("The sender restarted, so frame numbers repeat.")
+        if self.has_changed_form:
+            warnings.append(
+                "The frames changed size or decoder. frames.npz and `traces` end at that point, "
+                "and the later ones are in frames-2.npz and on."
+            )
         if counts.unlisted_frames:
             warnings.append(f"{counts.unlisted_frames:,} frames lost in long outages have no rows.")
         return Reception(

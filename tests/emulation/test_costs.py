@@ -69,7 +69,7 @@ def test_every_bit_is_paid_for(kind, bits, extra):
 def test_energy_by_hand():
     keys = {"dac": {"power": "2 mW"}, "comparator": {"power": "1 mW"}}
     result = run(link={"energy_per_bit": "5 nJ"}, **keys)
-    assert result.energy_per_frame_j == pytest.approx(3e-3 * 3.84e-3 + 5e-9 * result.wire_bits / 4)
+    assert result.energy_per_frame_j == pytest.approx(3e-3 * 3.84e-3 + 5e-9 * 8 * (56 + 117 / 32))
     assert run(signal={"rate": 128}, **keys).energy_per_frame_j == pytest.approx(3e-3)
     assert run().energy_per_frame_j is None
 
@@ -111,6 +111,13 @@ def test_time_to_settle_is_that_of_the_ramp(gain, goal, slack):
         ({"receiver.decode_time": 1}, "The decoder is overloaded"),
         ({"signal.rate": "100 kHz"}, "Input arrives 3 times faster than it is converted"),
         ({"link.packet_loss": 1}, "No descriptor arrived whole"),
+        ({"comparator.delay": "11 us", "controller.strategy": "fixed"}, "figures are too good"),
+        ({"frontend.jitter": "1 us"}, "moves only the strobes"),
+        ({"controller.strategy": "fixed", "controller.threshold": 0.1, "dac.bits": 4}, "as 0 V"),
+        (
+            {"controller.strategy": "closed-loop", "engine": "event", "controller.block": 384},
+            "no reply",
+        ),
         ({"frontend.clip": 0.5}, "The front end clipped"),
         ({"dac.bits": 3, "dac.inl": 2, "dac.dnl": 0.1}, "cannot both be met"),
         ({"dac.slew_rate": 1e5, "dac.settling_time": "1 us"}, "half the range takes 20 µs"),
@@ -123,3 +130,18 @@ def test_warnings(keys, words):
 
 def test_ideal_hardware_has_no_warning():
     assert run().warnings == ()
+    assert run(signal={"rate": 2000}, frontend={"sample_rate": 6000}).warnings == ()
+
+
+@pytest.mark.parametrize("frames", [1, 100])
+@pytest.mark.parametrize("baud", [9600, 1e6])
+def test_the_baud_needed_is_that_of_a_long_stream(frames, baud):
+    result = run(frames=frames, link={"baud": baud, "descriptor_interval": 2, "fifo_bytes": 200})
+    assert result.throughput.baud_needed == pytest.approx(10 * (56 + 117 / 2) / 3.84e-3)
+
+
+def test_a_decoder_keeps_up_with_a_sender_that_waits():
+    link = {"baud": 28_000, "fifo_bytes": 56, "overflow": "wait"}
+    assert (
+        run(frames=50, link=link, receiver={"decode_time": "10 ms"}).throughput.decoder_load < 0.5
+    )

@@ -25,7 +25,7 @@ def held(sent, frame=0):
 
 
 def samples(sent):
-    return input_frames(sent.engine.scenario, 0, 1).centred[0]
+    return input_frames(sent.engine.scenario, 0, 1).held[0]
 
 
 def test_offset_and_drift_move_the_trip_point():

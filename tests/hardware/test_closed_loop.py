@@ -64,3 +64,9 @@ def test_late_replies_leave_the_device_on_its_own_controller():
 def test_what_a_closed_loop_cannot_do_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         scenario("closed-loop", **SMALL | keys)
+
+
+def test_no_reply_is_late_on_a_sound_link():
+    link = {"kind": "uart", "baud": 115_200, "descriptor_interval": 1}
+    sent = device("closed-loop", **SMALL, link=link, controller={"arithmetic": "fixed"})
+    assert sent.engine.missed_replies == 0

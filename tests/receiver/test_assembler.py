@@ -199,3 +199,9 @@ def test_an_absurd_checkpoint_with_a_good_crc_gives_a_finite_estimate(threshold,
 
 def test_a_short_seeded_fuzz_finds_nothing():
     assert sum(map(fuzz.check, islice(fuzz.cases(seed=0), 1500))) > 1000
+
+
+def test_packets_long_before_their_descriptor_are_kept():
+    sent = device(frames=900, link={"packet_bits": 8, "descriptor_interval": 1000})
+    frames = assemble(*split_packets(sent.data)[1:])
+    assert [len(frame.packets) for frame in frames] == [48] * 900

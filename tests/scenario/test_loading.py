@@ -65,6 +65,7 @@ def test_quantities_as_people_type_them(text, unit, value):
         ("frontend.alpha", 1e-4, "a frame has 0 bits"),
         ("frontend.jitter", "3 us", "at most a quarter of the sample period"),
         ("controller.compute_time", "1 s", "over 65,535 periods"),
+        ("dac.slew_rate", 1e-3, "over 65,535 periods"),
         ("controller.strategy", "custom", "set controller.code"),
         ("signal.drift", 20, "more than 240 dB"),
         ("signal.file", "absent.csv", "absent.csv"),
@@ -170,3 +171,8 @@ def test_a_pickled_scenario_carries_its_recording(tmp_path):
 
 def test_the_key_reference_is_up_to_date():
     assert (ROOT / "docs" / "scenario-keys.md").read_text(encoding="utf-8") == reference()
+
+
+def test_another_bus_does_not_inherit_the_presets_clock():
+    assert run(dac={"part": "MCP4921", "bus": "i2c"}).loop.stages_s["bus"] == 72.5e-6
+    assert scenario(dac={"part": "MCP4921", "bus": "spi"}).dac.bus_clock == 20e6

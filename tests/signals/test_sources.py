@@ -46,3 +46,10 @@ def test_means_travel_on_the_wire_and_padding_is_not_scored(tmp_path):
     assert result.mse_db == pytest.approx(10 * np.log10(error))
     assert result.mse_db < -10
     assert result.bits_by_purpose["checkpoints"] == 3 * 6 * 8
+
+
+def test_what_rounding_leaves_of_a_large_mean_is_not_signal(tmp_path):
+    np.save(tmp_path / "a.npy", 1e7 + 0.3 + 0.01 * np.sin(np.arange(512) * np.pi / 8))
+    result = run(signal={"file": tmp_path / "a.npy", "basis": "dct"})
+    assert result.snr_db == pytest.approx(10 * np.log10(0.01**2 / 2) - result.mse_db, abs=1e-4)
+    assert any("DC level" in warning for warning in result.warnings)

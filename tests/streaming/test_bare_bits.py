@@ -19,6 +19,7 @@ def as_text(ones, separator):
 DUMPS = {
     "packed": (None, lambda ones: np.packbits(ones).tobytes()),
     "lowest first": ("packed-lsb", lambda ones: np.packbits(ones, bitorder="little").tobytes()),
+    "a byte a bit": (None, lambda ones: ones.astype(np.uint8).tobytes()),
     "digits": (None, lambda ones: as_text(ones, "").encode()),
     "lines": (None, lambda ones: as_text(ones, "\r\n").encode("utf-16")),
     "commas": (None, lambda ones: as_text(ones, ", ").encode("utf-8-sig")),

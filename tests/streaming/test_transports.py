@@ -157,8 +157,19 @@ def test_nothing_is_overwritten_unasked_or_by_a_refused_input(tmp_path):
         adc_sim.receive(__file__, out=out, overwrite=True)
     assert len(adc_sim.read_frames(out)) == 4
     adc_sim.stream(scenario(frames=2), capture, overwrite=True)
+    (out / "frames.npz").rename(out / "frames-best.npz")
     adc_sim.receive(capture, out=out, overwrite=True)
     assert len(adc_sim.read_frames(out)) == 2
+    assert len(adc_sim.read_frames(out / "frames-best.npz")) == 4
+
+
+def test_a_restart_with_other_frames_is_reported_and_kept(tmp_path):
+    capture = tmp_path / "a.adcs"
+    capture.write_bytes(Device(scenario()).data + Device(scenario(signal={"n": 64})).data)
+    received = adc_sim.receive(capture, out=tmp_path, traces=True)
+    assert (received.frames, len(received.traces)) == (8, 4)
+    assert "frames-2.npz" in received.warnings[-1]
+    assert adc_sim.read_frames(tmp_path / "frames-2.npz").estimate.shape == (4, 64)
 
 
 def test_the_wrong_truth_is_noticed(tmp_path):

@@ -45,7 +45,7 @@ def test_bits_and_latency_match_a_hand_calculation():
     assert medians["packet_fill"] == pytest.approx(95 / 100e3)
     assert medians["wire"] == pytest.approx(packet_bits / 1e6)
     assert medians["total"] == pytest.approx(2e-3 + 0.95e-3 + packet_bits / 1e6 + 0.2e-3)
-    assert design.throughput.baud_needed == pytest.approx(sum(purposes.values()) / 2e-3)
+    assert design.throughput.baud_needed == pytest.approx((packet_bits + 1170 / 4096) / 2e-3)
 
 
 def test_a_hardware_floor_is_named(capsys):

@@ -9,7 +9,7 @@ from typing import Any
 
 from adc_sim.errors import InputError
 from adc_sim.scenario import Scenario
-from adc_sim.studies.sweep.identity import included_files, software
+from adc_sim.studies.sweep.identity import software
 from adc_sim.studies.sweep.request import Precision
 from adc_sim.studies.sweep.task import Outcome, evaluate
 
@@ -20,9 +20,9 @@ CONNECT_TIMEOUT_S = 10.0
 def connected(address: str, scenarios: list[Scenario]) -> Iterator[Any]:
     """A client of the scheduler at `address`, if these scenarios can be sent there."""
     for code in {scenario.code for scenario in scenarios if scenario.code}:
-        if headers := included_files(code):
+        if code.headers:
             raise InputError(
-                f"{code.path.name} includes {next(iter(headers)).name}, which is not sent to a "
+                f"{code.path.name} includes {code.headers[0][0].name}, which is not sent to a "
                 "cluster. Put the whole controller in one file."
             )
     try:

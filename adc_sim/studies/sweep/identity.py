@@ -2,13 +2,11 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from adc_sim.plugin import ControllerCode
 from adc_sim.storage.result_folder import provenance
 from adc_sim.studies.sweep.grid import Grid
 
@@ -24,7 +22,6 @@ _MODEL = (
 )
 # Files count by their contents, so that a study can be moved.
 _PATHS: Any = {"parts": True, "signal": {"file"}, "controller": {"code"}}
-_INCLUDE = re.compile(r'^\s*#\s*include\s*["<]([^">\n]+)[">]', re.M)
 
 
 def identity(grid: Grid) -> dict[str, str]:
@@ -40,7 +37,7 @@ def identity(grid: Grid) -> dict[str, str]:
             [hashlib.sha256(each.samples.tobytes()).hexdigest(), each.rate_hz]
             for each in recordings.values()
         ),
-        "controller code": _digest([c.source, *included_files(c).values()] for c in codes),
+        "controller code": _digest([c.source, *(text for _, text in c.headers)] for c in codes),
         "version of adc-sim or of a library": _digest([software()]),
     }
 
@@ -51,20 +48,6 @@ def software() -> dict[str, str]:
     sources = sorted(path for folder in _MODEL for path in (_ROOT / folder).rglob("*.py"))
     versions = {k: v for k, v in provenance()["versions"].items() if k != "python"}
     return versions | {"model source": _digest(path.read_text("utf-8") for path in sources)}
-
-
-def included_files(code: ControllerCode) -> dict[Path, str]:
-    """The text of the user's own headers that a C controller includes, directly or not."""
-    found: dict[Path, str] = {}
-    unread = [(code.path.parent, code.source)] if code.is_c else []
-    while unread:
-        folder, source = unread.pop()
-        for name in _INCLUDE.findall(source):
-            for path in ((folder / name).resolve(), (code.path.parent / name).resolve()):
-                if path.is_file() and path not in found:
-                    found[path] = path.read_text("utf-8", errors="replace")
-                    unread.append((path.parent, found[path]))
-    return found
 
 
 def _digest(parts: Iterable[Any]) -> str:

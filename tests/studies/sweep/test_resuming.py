@@ -130,8 +130,9 @@ def test_a_header_of_a_c_controller_counts_as_its_code(tmp_path):
 
     (tmp_path / "a.h").write_text('#include "b.h"\n#include <stdint.h>')
     (tmp_path / "b.h").write_text('#include "a.h"\n#define GAIN 2')
-    found = identity.included_files(ControllerCode(tmp_path / "c.c", '#include "a.h"'))
-    assert [path.name for path in found] == ["a.h", "b.h"]
+    (tmp_path / "c.c").write_text('#include "a.h"')
+    found = ControllerCode.read(tmp_path / "c.c", allowed=True).headers
+    assert [path.name for path, _ in found] == ["a.h", "b.h"]
 
 
 def test_a_foreign_damaged_or_newer_folder_is_refused(small, tmp_path):

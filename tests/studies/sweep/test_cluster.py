@@ -13,13 +13,15 @@ from adc_sim.studies.sweep import cluster
 distributed = pytest.importorskip("distributed")
 
 CONTROLLER = """
-import itertools, os, signal
+import contextlib, itertools, os, signal
 
 resets = itertools.count()
 
 def reset(state, threshold, step):
-    if next(resets) == 30 and os.environ.get("DOOMED"):
-        os.kill(os.getpid(), signal.SIGKILL)
+    if next(resets) == 30 and "SHORT_STRAW" in os.environ:
+        with contextlib.suppress(FileExistsError):
+            os.mkdir(os.environ["SHORT_STRAW"])
+            os.kill(os.getpid(), signal.SIGKILL)
     state[0] = threshold
     return threshold
 
@@ -31,7 +33,7 @@ def step(state, bit):
 
 @pytest.fixture
 def two_workers(tmp_path, monkeypatch):
-    """A scheduler's address, and its workers. The controller above kills the second mid-point."""
+    """A scheduler's address, and its workers. The controller above kills one, mid-point."""
     options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(0, host="127.0.0.1", scheduler_kwargs=options) as scheduler,
@@ -41,9 +43,9 @@ def two_workers(tmp_path, monkeypatch):
         flags = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --no-nanny"
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *flags.split()]
         preload = f"--preload={cluster.__name__}"  # both import at once
-        for doomed in ("", "1"):
+        for _ in range(2):
             with monkeypatch.context() as patch:
-                patch.setenv("DOOMED", doomed)
+                patch.setenv("SHORT_STRAW", str(tmp_path / "drawn"))
                 worker = subprocess.Popen([*command, "--nthreads=1", preload], cwd=tmp_path)
             stack.enter_context(worker)
             stack.callback(worker.kill)
@@ -54,7 +56,7 @@ def two_workers(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, two_workers, monkeypatch):
-    address, (survivor, doomed) = two_workers
+    address, workers = two_workers
     files = {name: tmp_path / name for name in ("x.npy", "mine.py", "parts.toml")}
     np.save(files["x.npy"], np.sin(np.arange(16 * 60) / 3))
     files["mine.py"].write_text(CONTROLLER)
@@ -82,7 +84,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, two_wor
             adc_sim.sweep(scenario, {"seed": 1}, out=tmp_path / "other", scheduler=address)
     out = tmp_path / "there"
     there = adc_sim.sweep(scenario, out=out, scheduler=address, progress=remove_files, **options)
-    assert (survivor.poll(), doomed.wait(10)) == (None, -9)
+    assert {worker.poll() for worker in workers} == {None, -9}
     assert (there.failed_points, there) == (0, here)
     assert (out / "results.csv").read_bytes() == (tmp_path / "here/results.csv").read_bytes()
 

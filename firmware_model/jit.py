@@ -9,6 +9,7 @@ import hashlib
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -49,8 +50,15 @@ def _cache_folder(source: Path) -> str:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):  # RuntimeError: the user has no home folder
+        _warn_of_no_cache()
         return ""
     return str(folder)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    advice = "No cache folder is writable, so each run compiles anew. Set NUMBA_CACHE_DIR to one."
+    warnings.warn(advice, RuntimeWarning, stacklevel=1)
 
 
 def _fingerprint(source: Path) -> str:

@@ -1,5 +1,6 @@
 """`adc-sim run`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -59,10 +60,15 @@ def run(
 
         frames_to_dump(loaded, vcd_frames)
         claim_file(vcd, overwrite=overwrite)
-    with options.progress_bar("frames") as progress:
-        result = adc_sim.run(loaded, out=out, overwrite=overwrite, jobs=jobs, progress=progress)
-        if vcd is not None:
-            adc_sim.write_vcd(loaded, vcd, frames=vcd_frames, scalar=vcd_scalar, overwrite=True)
+    try:
+        with options.progress_bar("frames") as progress:
+            result = adc_sim.run(loaded, out=out, overwrite=overwrite, jobs=jobs, progress=progress)
+            if vcd is not None:
+                adc_sim.write_vcd(loaded, vcd, frames=vcd_frames, scalar=vcd_scalar, overwrite=True)
+    except KeyboardInterrupt:
+        kept = f" Any frames so far are in {out}; to run again there, add --overwrite."
+        print(f"Stopped.{kept if out else ''}", file=sys.stderr)
+        raise
     if json:
         options.print_json(result.to_dict())
     else:

@@ -9,19 +9,34 @@ from adc_sim.cli import options
 from adc_sim.errors import InputError
 
 
+def _volts(text: str) -> float:
+    from adc_sim.scenario.units import parse_quantity
+
+    try:
+        return parse_quantity(text, "V")
+    except ValueError as error:
+        raise typer.BadParameter(f"{text!r} {error}") from None
+
+
 def theory(
     alpha: Annotated[float, typer.Option(metavar="A", help="Bits for each input sample, α.")],
     density: Annotated[float, typer.Option(metavar="R", help="Share of non-zero samples, ρ.")],
     variance: Annotated[float, typer.Option(metavar="V", help="Their variance, σ₀².")],
-    threshold: Annotated[float | None, typer.Option(metavar="L", help="A fixed λ.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(parser=_volts, metavar="L", help="A fixed λ.")
+    ] = None,
     threshold_std: Annotated[
-        float | None, typer.Option(metavar="S", help="σλ of Gaussian thresholds.")
+        float | None, typer.Option(parser=_volts, metavar="S", help="σλ of Gaussian thresholds.")
     ] = None,
     optimal: Annotated[
         str | None, typer.Option(metavar="fixed|gaussian", help="Find the best λ, or σλ.")
     ] = None,
-    noise: Annotated[float, typer.Option(metavar="S", help="RMS comparator noise.")] = 0.0,
-    offset: Annotated[float, typer.Option(metavar="O", help="Unknown comparator offset.")] = 0.0,
+    noise: Annotated[
+        float, typer.Option(parser=_volts, metavar="S", help="RMS comparator noise.")
+    ] = 0.0,
+    offset: Annotated[
+        float, typer.Option(parser=_volts, metavar="O", help="Unknown comparator offset.")
+    ] = 0.0,
     decoder: Annotated[str, typer.Option(metavar="l1|bayes", help="Whose target.")] = "l1",
     json: options.Json = False,
 ) -> None:

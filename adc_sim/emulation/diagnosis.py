@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from adc_sim.emulation.recording_advice import advice_on_recording
 from adc_sim.emulation.result import Loop, Result
 from adc_sim.hardware import dac
 from adc_sim.scenario import Scenario
@@ -15,7 +13,6 @@ from adc_sim.scenario.units import counted, format_quantity, picoseconds
 from adc_sim.scenario.unused import unused_keys
 
 _MISMATCH_TOLERANCE = 0.05
-_SAMPLES_INSPECTED = 100_000
 
 
 def describe_loop(scenario: Scenario) -> Loop:
@@ -57,11 +54,7 @@ def _share(result: Result, count: str) -> str:
 
 def _about_input(result: Result) -> Iterator[str]:
     scenario, load = result.scenario, result.throughput.converter_load
-    if scenario.recording is not None:
-        yield from (*scenario.recording.notices, *scenario._cautions)
-        if (scenario.frames or 0) > result.frames:
-            yield f"frames = {scenario.frames}, but the recording ends after {result.frames}."
-        yield from _about_level(scenario.recording.samples[:_SAMPLES_INSPECTED], scenario.signal.dc)
+    yield from advice_on_recording(scenario)
     if scenario.frontend.jitter and not scenario.input_rate_hz:
         yield "frontend.jitter moves only the strobes. Set signal.rate to jitter the input too."
     if load is not None and load > 1:
@@ -71,14 +64,6 @@ def _about_input(result: Result) -> Iterator[str]:
         )
     if clipped := result.counts["clipped_inputs"]:
         yield f"The front end clipped {counted(clipped, 'sample')}. Lower frontend.gain."
-
-
-def _about_level(samples: NDArray[np.float64], dc: str) -> Iterator[str]:
-    if dc == "remove" and abs(samples.mean()) * np.finfo(np.float32).eps > samples.std() / 10 > 0:
-        yield (
-            "The recording's DC level is so far above its variation that the 32-bit mean leaves "
-            "some of it in the frames. Subtract a constant from the file."
-        )
 
 
 def _about_loop(result: Result) -> Iterator[str]:
@@ -144,7 +129,8 @@ def _about_controller(result: Result, board: Any) -> Iterator[str]:
     scenario, config, state = result.scenario, board.config, board.state
     if scenario.controller.strategy in ("adaptive", "closed-loop"):
         step_v = state.step_level * config.volts_per_level if config.fixed_point else state.step
-        if 0 < step_v < config.volts_per_code:
+        # A search in each frame leaves only the last frame's δ, which says little of the others.
+        if 0 < step_v < config.volts_per_code and scenario.controller.search != "each-frame":
             yield (
                 f"The step δ = {format_quantity(step_v, 'V')} is below one LSB of the DAC, "
                 f"{format_quantity(config.volts_per_code, 'V')}. It accumulates, so the DAC moves "

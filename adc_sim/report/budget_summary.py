@@ -7,13 +7,12 @@ from adc_sim.report.terminal import print_summary, print_table
 from adc_sim.scenario.units import format_quantity
 from adc_sim.studies.baselines import Baseline
 from adc_sim.studies.budget import Budget
-from adc_sim.studies.budget.result import Design
 from adc_sim.studies.budget.spec import Spec
 
 
 def print_budget(answer: Budget) -> None:
     design = answer.design
-    print_summary(_headline(answer), [*_answer_rows(answer), *_cost_rows(design)])
+    print_summary(_headline(answer), [*_answer_rows(answer), *_cost_rows(answer)])
     print()
     if design.latency:
         print_table(
@@ -84,7 +83,8 @@ def _figure(value: float | None, interval: Interval | None, target: float | None
     return f"{db_text(value)}  (95% interval {interval[0]:.2f} to {interval[1]:.2f}{margin})"
 
 
-def _cost_rows(design: Design) -> Rows:
+def _cost_rows(answer: Budget) -> Rows:
+    design, link = answer.design, answer.scenario.link
     purposes = (
         f"{purpose.replace('_', ' ')} {bits:,.1f}"
         for purpose, bits in design.bits_by_purpose.items()
@@ -93,10 +93,10 @@ def _cost_rows(design: Design) -> Rows:
     yield "Wire bits", f"{design.wire_bits_per_frame:,.1f} a frame = {' + '.join(purposes)}"
     throughput = design.throughput
     period = format_quantity(throughput.frame_period_s, "s")
-    yield (
-        "Baud needed",
-        f"{format_quantity(throughput.baud_needed, 'Bd')}, for a frame each {period}",
-    )
+    needed = format_quantity(throughput.baud_needed, "Bd")
+    if not (link.kind or link.baud or answer.spec.max_baud):
+        needed += f" on SPI, {format_quantity(throughput.baud_needed * 10 / 8, 'Bd')} on a UART"
+    yield "Baud needed", f"{needed}, for a frame each {period}"
     loads = {
         "converter": throughput.converter_load,
         "link": throughput.link_load,

@@ -87,10 +87,12 @@ def _cells(cost: Cost) -> tuple[str, str]:
     if not _is_doubtful(cost) and cost.includes_zero:
         return "0.00", "no effect"
     half_width = cost.interval_db[1] - cost.db
-    return f"{cost.db:+z.2f}", f"± {half_width:.2f}{' includes 0' if cost.includes_zero else ''}"
+    return f"{cost.db:+z.2f}", f"± {half_width:.2f}{' ?' if cost.includes_zero else ''}"
 
 
 def _dependencies(answer: Explanation) -> Iterator[str]:
+    if answer.impairments:
+        yield "A ? marks an interval that includes zero."
     for each in answer.impairments:
         if built_on := [other.name for other in answer.impairments if each.name in other.on_top_of]:
             yield f"Measured on top of {each.name}: {', '.join(built_on)}."

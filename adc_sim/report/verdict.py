@@ -8,6 +8,7 @@ from adc_sim.scenario.units import format_quantity
 Finding = tuple[str, str]
 
 _CLOSE_DB = 1.0
+_FEW_FRAMES = 100
 
 
 def findings(result: Result) -> Iterator[Finding]:
@@ -61,6 +62,8 @@ def _about_accuracy(result: Result) -> Finding:
             f"{text} That is within the run's 95% interval, {spread}.",
             "good" if gap_db <= _CLOSE_DB else "",
         )
+    if result.frames < _FEW_FRAMES:
+        text += f" {result.frames} frames are few to judge by, so run more."
     if theory.excludes:
         text += f" The theory leaves out {', '.join(theory.excludes)}."
     return text, "good" if gap_db <= _CLOSE_DB else "warn"

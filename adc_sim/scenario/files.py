@@ -14,6 +14,7 @@ from adc_sim.text import read_text
 _IN_WHEEL = Path(__file__).with_name("shipped")
 SHIPPED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "scenarios"
 
+_RECORDINGS = (".csv", ".tsv", ".wav", ".flac", ".npy", ".npz")
 _QUOTED_PATH = re.compile(
     r"""^(\s*(?:\w+\.)?(?:file|code|parts)\s*=\s*)"([^"\n]*\\[^"\n]*)\"""", re.M
 )
@@ -34,6 +35,8 @@ def find(name_or_path: str | PathLike[str]) -> Path:
     name = str(name_or_path).lower().removesuffix(".toml")
     if name in scenarios() and (not path.suffix or not path.exists()):
         return SHIPPED / f"{name}.toml"
+    if Path(f"{path}.toml").is_file():
+        raise InputError(f"{name_or_path} is not a scenario. Did you mean {name_or_path}.toml?")
     if path.is_dir():
         raise InputError(f"{name_or_path} is a folder. Name a scenario file in it.")
     raise InputError(
@@ -59,11 +62,17 @@ def locate(text: str, folder: Path) -> Path:
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    return _from_result(path) if path.suffix.lower() == ".json" else read_toml(path)
+    if path.suffix.lower() in _RECORDINGS:
+        raise InputError(f"{path} is a recording, not a scenario. Pass it with --input.")
+    if not (tables := _from_result(path) if path.suffix.lower() == ".json" else read_toml(path)):
+        raise InputError(f"{path} sets no key. `adc-sim init` writes a scenario to start from.")
+    return tables
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = _QUOTED_PATH.sub(_with_literal_backslashes, read_text(path))
+    # Text copied from a web page has no-break spaces, which TOML takes only inside quotes.
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -85,7 +94,7 @@ def _from_result(path: Path) -> dict[str, Any]:
     try:
         tables = dict(json.loads(read_text(path))["scenario"])
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is not a result.json of adc-sim. Name a TOML file.") from None
+        raise InputError(f"{path} is not a run's result.json. Name a TOML file.") from None
     flat: dict[str, Any] = {}
     for name, value in tables.items():
         is_section = isinstance(value, dict) and name not in KEYS

@@ -55,7 +55,10 @@ def _check_analog(scenario: Scenario) -> None:
         raise _refuse(scenario, "dac.bits", f"{reason} Lower it, or set dac.inl and dac.dnl to 0.")
     if timing.loop_ps > MAX_LAG * timing.period_ps:
         loop = format_quantity(timing.loop_ps / 1e12, "s")
-        reason = f"the loop takes {loop}, over {MAX_LAG:,} periods. Lower it, or check the delays."
+        reason = (
+            f"the loop takes {loop}, over {MAX_LAG:,} periods. Lower it, or check the delays of "
+            "comparator, controller and dac: a time with no unit is in seconds."
+        )
         raise _refuse(scenario, "frontend.sample_rate", reason)
     if timing.settle_ps > MAX_SETTLING_S * 1e12:
         raise _refuse(

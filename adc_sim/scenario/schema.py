@@ -50,9 +50,8 @@ class Scenario(Section):
     _allow_code: bool = PrivateAttr(False)
     _recording: "Recording | None" = PrivateAttr(None)
     _code: ControllerCode | None = PrivateAttr(None)
-    # What `fit_scenario` chose, and what it has to say about the recording.
+    # What `fit_scenario` chose.
     _choices: dict[str, str] = PrivateAttr(default_factory=dict)
-    _cautions: tuple[str, ...] = PrivateAttr(())
 
     def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with these dotted keys changed. None makes an optional key absent."""

@@ -56,9 +56,9 @@ def _parse_text(text: str, unit: str, rule: str) -> float:
     return float(f"{digits}e{exponent}") * spellings[suffix.lower()]
 
 
-def format_quantity(value: float, unit: str) -> str:
-    """Three significant digits with an SI prefix, such as "72.5 µs"."""
-    return Quantity(value, unit).render(prec=2).replace(" u", " µ")
+def format_quantity(value: float, unit: str, *, digits: int = 3) -> str:
+    """With an SI prefix and up to `digits` significant digits, such as "72.5 µs"."""
+    return Quantity(value, unit).render(prec=digits - 1).replace(" u", " µ")
 
 
 def counted(count: int, noun: str) -> str:

@@ -34,17 +34,22 @@ def check_basis(name: str, n: int) -> None:
 @lru_cache(maxsize=4)
 def basis_matrix(name: str, n: int) -> NDArray[np.float64] | None:
     """Ψ, of shape (n, n), or None for the identity. Wavelets wrap around the frame."""
+    return None if name.lower() == "identity" else coefficients(name, np.eye(n))
+
+
+def coefficients(name: str, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """rows @ Ψ, without building Ψ."""
     name = name.lower()
     if name == "identity":
-        return None
+        return rows
     if name == "dct":
-        from scipy.fft import idct
+        from scipy.fft import dct
 
-        return idct(np.eye(n), norm="ortho", axis=0)
+        return dct(rows, norm="ortho", axis=1)
     import pywt
 
-    bands = pywt.wavedec(np.eye(n), name, mode="periodization", level=_levels(name, n), axis=1)
-    return np.hstack(bands)
+    levels = _levels(name, rows.shape[1])
+    return np.hstack(pywt.wavedec(rows, name, mode="periodization", level=levels, axis=1))
 
 
 def _levels(wavelet: str, n: int) -> int:

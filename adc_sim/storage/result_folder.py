@@ -5,6 +5,7 @@ from pathlib import Path
 from platform import python_version
 from typing import Any, BinaryIO, Self
 
+from adc_sim.errors import InputError
 from adc_sim.frames import Frames
 from adc_sim.storage.folders import (
     RESULT_FILES,
@@ -32,6 +33,8 @@ class ResultFolder:
 
     def __init__(self, out: Location, *, overwrite: bool) -> None:
         self.path = Path(out)
+        if (self.path / "sweep.json").exists():
+            raise InputError(f"{self.path} holds a sweep. Choose another folder.")
         self._earlier = claim_folder(out, RESULT_FILES, overwrite=overwrite)
         self._frames, self._capture_path = FrameWriter(self.path), self.path / "capture.adcs"
         self._capture: BinaryIO | None = None

@@ -151,6 +151,10 @@ def _over_socket(connection: socket.socket, timeout_s: float | None = None) -> T
 
 
 def _is_serial(name: str, baud: int | None) -> bool:
+    if re.fullmatch(r"[\w.-]*:\d+", name) and not Path(name).exists():
+        raise InputError(
+            f"{name} looks like an address. Write tcp://{name}, or ./{name} for a file."
+        )
     is_serial = re.fullmatch(r"COM\d+", name, re.I) is not None
     with suppress(OSError, ValueError):
         if Path(name).is_char_device():

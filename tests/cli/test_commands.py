@@ -55,7 +55,7 @@ def test_run_on_a_file_says_what_it_read_and_chose(cli, tmp_path):
 def test_theory(cli):
     best = json.loads(cli(*THEORY, "--optimal", "gaussian", "--json")[1])
     assert (best["mse_db"], best["threshold_std"]) == pytest.approx((-11.618, 0.4223), abs=1e-3)
-    assert "-12.059 dB" in cli(*THEORY, "--threshold", "0.4", "--noise", "0.1")[1]
+    assert "-12.059 dB" in cli(*THEORY, "--threshold", "400mV", "--noise", "0.1")[1]
     assert "does not apply" in cli(*THEORY, "--threshold", "2")[1]
 
 
@@ -80,6 +80,7 @@ def test_each_figure_of_a_part_has_a_source(cli):
     [
         (["run", "--set", "frames"], "write KEY=VALUE"),
         (["run", "--set", "dac.bits=\x1b[2J"], "must be a whole number"),
+        (["stream", "paper-fixed", "--to", "127.0.0.1:9"], "Write tcp://127.0.0.1:9"),
         (["run", "--jobs", "0"], "jobs = 0"),
         (["run", "--vcd-scalar"], "Add --vcd FILE"),
         (["run", "shrinking-step"], "--allow-code"),

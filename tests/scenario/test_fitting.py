@@ -43,3 +43,10 @@ def test_the_users_keys_win(tmp_path):
 def test_a_constant_is_refused(tmp_path):
     with pytest.raises(adc_sim.InputError, match="constant"):
         fitted(tmp_path, np.full(512, 0.1))
+
+
+def test_a_scenario_that_does_not_suit_its_recording_is_told_so(tmp_path):
+    np.save(tmp_path / "a.npy", 0.01 * np.tile(SIGNALS["dct"], 30))
+    result = adc_sim.run(adc_sim.load("fast-spi", {"signal.file": tmp_path / "a.npy"}))
+    for words in ("Only 200 frames of the recording's 240", "basis = dct", "frontend.gain = 84"):
+        assert any(words in warning for warning in result.warnings)

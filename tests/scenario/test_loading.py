@@ -176,3 +176,22 @@ def test_the_key_reference_is_up_to_date():
 def test_another_bus_does_not_inherit_the_presets_clock():
     assert run(dac={"part": "MCP4921", "bus": "i2c"}).loop.stages_s["bus"] == 72.5e-6
     assert scenario(dac={"part": "MCP4921", "bus": "spi"}).dac.bus_clock == 20e6
+
+
+@pytest.mark.parametrize(
+    ("saved", "named", "message"),
+    [
+        ("a.csv", "a.csv", "with --input"),
+        ("a.toml", "a", "mean .*a.toml"),
+        ("a.toml", "a.toml", "no key"),
+    ],
+)
+def test_a_file_that_is_no_scenario(tmp_path, saved, named, message):
+    (tmp_path / saved).touch()
+    with pytest.raises(InputError, match=message):
+        load(tmp_path / named)
+
+
+def test_no_break_spaces_are_spaces(tmp_path):
+    (tmp_path / "a.toml").write_text("frames\xa0=\xa07", encoding="utf-8")
+    assert load(tmp_path / "a.toml").frames == 7

@@ -146,3 +146,8 @@ def test_out_of_reach_is_an_answer_of_the_command():
     assert (answer["reachable"], answer["bits_per_frame"], answer["mse_db"]) == (False, None, None)
     assert answer["design"]["frames"] == 10
     assert "latency limit" in answer["reason"]
+
+
+def test_a_baud_limit_with_no_link_is_a_uarts():
+    free, limited = (small(spec=spec).design.throughput for spec in ({}, {"max_baud": 1e6}))
+    assert limited.baud_needed == pytest.approx(free.baud_needed * 10 / 8)

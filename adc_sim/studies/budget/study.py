@@ -33,6 +33,9 @@ def budget(
     """
     spec = Spec.checked(target_mse_db, target_snr_db, max_latency, max_baud)
     quick, notes = quickened(scenario, "budget")
+    if spec.max_baud and quick.link.kind is None and quick.link.baud is None:
+        quick = quick.replace({"link.kind": "uart"})
+        notes.append("The baud limit is taken for a UART's. For another link, set link.kind.")
     search = Search(quick, spec, frames=frames, jobs=jobs, progress=progress)
     theory_bits, floors = None, tuple[str, ...]()
     if spec.has_target:

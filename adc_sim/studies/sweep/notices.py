@@ -19,7 +19,11 @@ def value_text(key: str, value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     unit = unit_of(key)
-    return f"{value:.6g}" if unit in (None, "", "dB", "LSB") else format_quantity(value, unit or "")
+    return (
+        f"{value:.6g}"
+        if unit in (None, "", "dB", "LSB")
+        else format_quantity(value, unit or "", digits=6)
+    )
 
 
 def settings_text(row: dict[str, Any], keys: Iterable[str]) -> str:

@@ -1,0 +1,51 @@
+"""How loud a recording is, and how sparse in each of the usual bases."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adc_sim.scenario import Scenario
+from adc_sim.signals.bases import check_basis, coefficients
+from adc_sim.signals.sources import input_frames
+
+ENERGY_SHARE = 0.95
+_BASES = ("identity", "dct", "haar", "db4", "sym8")
+_SAMPLES_STUDIED = 65_536
+_MOST_FRAMES = 256
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`needed` is, for each basis, the share of coefficients that holds 95% of the energy.
+
+    It is empty for a constant signal.
+    """
+
+    rms: float
+    needed: dict[str, float]
+
+    @property
+    def best_basis(self) -> str:
+        return min(self.needed, key=self.needed.__getitem__)
+
+
+def survey(scenario: Scenario) -> Survey:
+    """From frames spread over the run, in the usual bases and the scenario's own."""
+    n = scenario.signal.n
+    count = min(_SAMPLES_STUDIED // n, _MOST_FRAMES)
+    numbers = np.unique(np.linspace(0, scenario.frame_count - 1, count).astype(int)).tolist()
+    frames = np.vstack([input_frames(scenario, number, 1).centred for number in numbers])
+    needed = {}
+    for name in (*_BASES, scenario.signal.basis.lower()) if np.ptp(frames, axis=1).any() else ():
+        with suppress(ValueError):
+            check_basis(name, n)
+            needed[name] = _share_needed(coefficients(name, frames))
+    return Survey(float(np.sqrt(np.mean(frames**2))), needed)
+
+
+def _share_needed(rows: NDArray[np.float64]) -> float:
+    held = np.cumsum(np.sort(rows**2)[:, ::-1].sum(axis=0))
+    count = np.interp(ENERGY_SHARE, [0, *held / held[-1]], np.arange(len(held) + 1))
+    return float(count / len(held))

@@ -36,7 +36,9 @@ def two_workers(tmp_path, monkeypatch):
     """A scheduler's address, and its workers. The controller above kills one, mid-point."""
     options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(0, host="127.0.0.1", scheduler_kwargs=options) as scheduler,
+        distributed.LocalCluster(
+            n_workers=0, host="127.0.0.1", scheduler_kwargs=options
+        ) as scheduler,
         ExitStack() as stack,
     ):
         address, workers = scheduler.scheduler_address, []

@@ -5,8 +5,8 @@ import simpy
 import adc_sim
 from adc_sim.emulation.device import make_engine
 from tests.benchmarks.harness import Figure, seconds
-from tests.benchmarks.processes import peak_memory_mb, wait_for
-from tests.support import scenario, start_command
+from tests.benchmarks.processes import peak_memory_mb, start_measured
+from tests.support import scenario
 
 
 def samples_per_second(engine, frames, reuse_matrix):
@@ -41,7 +41,7 @@ def run_seconds(frames, jobs, decoder="l1-fast"):
 
 def run_memory_mb(frames):
     keys = ("engine=fast", "receiver.decoder=l1-fast", f"frames={frames}")
-    return peak_memory_mb(wait_for(start_command("run", *(f"--set={key}" for key in keys))))
+    return peak_memory_mb(start_measured("run", *(f"--set={key}" for key in keys)))
 
 
 def measure():

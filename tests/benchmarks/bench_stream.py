@@ -9,8 +9,8 @@ from adc_sim.emulation.device import make_engine
 from adc_sim.receiver.decoders import decoder_named
 from adc_sim.receiver.decoding import frame_decoder
 from tests.benchmarks.harness import Figure, seconds
-from tests.benchmarks.processes import peak_memory_mb, wait_for
-from tests.support import run, scenario, start_command
+from tests.benchmarks.processes import peak_memory_mb, start_measured
+from tests.support import run, scenario
 
 FRAMES = 3000
 
@@ -41,10 +41,10 @@ def receive_rate():
 
 def pipeline_memory_mb(frames):
     keys = ("engine=fast", "receiver.decoder=l1-fast", f"frames={frames}")
-    sender = start_command("stream", "paper-adaptive", "--to=-", *(f"--set={key}" for key in keys))
-    receiver = start_command("receive", "-", "--json", stdin=sender.stdout)
+    sender = start_measured("stream", "paper-adaptive", "--to=-", *(f"--set={key}" for key in keys))
+    receiver = start_measured("receive", "-", "--json", stdin=sender.stdout)
     assert json.load(receiver.stdout)["frames"] == frames
-    return [peak_memory_mb(wait_for(process)) for process in (sender, receiver)]
+    return [peak_memory_mb(process) for process in (sender, receiver)]
 
 
 def measure():

@@ -1,38 +1,16 @@
-"""The loop's timing as a result, and plain warnings about what went wrong in a run."""
+"""Plain warnings about what went wrong in a run."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
 from adc_sim.emulation.recording_advice import advice_on_recording
-from adc_sim.emulation.result import Loop, Result
+from adc_sim.emulation.result import Result
 from adc_sim.hardware import dac
-from adc_sim.scenario import Scenario
-from adc_sim.scenario.timing import loop_timing
 from adc_sim.scenario.units import counted, format_quantity, picoseconds
 from adc_sim.scenario.unused import unused_keys
 
 _MISMATCH_TOLERANCE = 0.05
-
-
-def describe_loop(scenario: Scenario) -> Loop:
-    timing = loop_timing(scenario)
-    stages_ps = {
-        "comparator": timing.latch_ps,
-        "controller": timing.compute_ps,
-        "bus": timing.write_ps,
-        "settling": timing.settle_ps,
-    }
-    is_written = scenario.controller.strategy != "fixed"
-    return Loop(
-        stages_s={stage: time_ps / 1e12 for stage, time_ps in stages_ps.items()},
-        time_s=timing.loop_ps / 1e12,
-        period_s=timing.period_ps / 1e12,
-        closes=timing.loop_ps <= timing.period_ps,
-        highest_sample_rate_hz=1e12 / timing.loop_ps if timing.loop_ps else None,
-        lag_samples=timing.lag if is_written else 0,
-        write_every=timing.stride,
-    )
 
 
 def warnings_about(result: Result, board: Any, *, has_descriptor: bool) -> tuple[str, ...]:

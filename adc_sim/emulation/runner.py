@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from adc_sim.emulation.delivery import Delivery
 from adc_sim.emulation.device import make_engine
-from adc_sim.emulation.diagnosis import describe_loop, warnings_about
+from adc_sim.emulation.diagnosis import warnings_about
 from adc_sim.emulation.ledger import Ledger
+from adc_sim.emulation.loop import describe_loop
 from adc_sim.emulation.replay_check import ReplayCheck
 from adc_sim.emulation.result import Input, Result
 from adc_sim.emulation.scoring import Score, status_fields

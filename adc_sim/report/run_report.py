@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import astuple
 from pathlib import Path
 
-from quantiphy import Quantity
-
 from adc_sim.emulation.result import Result
 from adc_sim.frames import Frames
 from adc_sim.report import plots
@@ -104,5 +102,5 @@ def _setting_rows(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
 
 def _setting_text(value: object, unit: str) -> str:
     if isinstance(value, float) and unit not in ("", "dB", "LSB"):
-        return Quantity(value, unit).render(prec=7).replace(" u", " µ")
+        return format_quantity(value, unit, digits=8)
     return value if isinstance(value, str) else f"{json.dumps(value)} {unit}".strip()

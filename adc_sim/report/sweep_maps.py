@@ -64,7 +64,10 @@ def pareto_plot(sweep: Sweep) -> tuple["Figure", str] | None:
             axes.plot(x[wins], y[wins], "o", color=colour, zorder=3, label=label or "on the front")
         for row in front if len(front) <= _MOST_POINTS_LABELLED else ():
             place = row[name], row["mse_db"]
-            axes.annotate(str(row["point"]), place, (4, 2), textcoords="offset points", fontsize=8)
+            axes.annotate(
+                str(row["point"]), place, (-2, -12), textcoords="offset points", fontsize=8
+            )
+        axes.margins(y=0.09)  # room for the numbers below the points
         sweep_axes.scale(axes.xaxis, (row[name] for row in sweep.points), FIGURES[name][1])
         plots.label(axes, x=FIGURES[name][0], y="MSE (dB)" if name == costs[0] else "")
     sweep_axes.legend(figure, panels[0])

@@ -43,7 +43,7 @@ def budget(
             target_snr_db=target_snr_db,
             max_latency=max_latency,
             max_baud=max_baud,
-            frames=loaded.frame_count if "frames" in options.overrides_from(settings) else None,
+            frames=options.frames_if_set(loaded, settings),
             jobs=jobs,
             progress=progress,
         )

@@ -18,7 +18,7 @@ def explain(
     from adc_sim.report.explain_summary import print_explanation
 
     loaded = options.load_scenario(scenario, settings, allow_code)
-    frames = loaded.frame_count if "frames" in options.overrides_from(settings) else None
+    frames = options.frames_if_set(loaded, settings)
     with options.progress_bar("runs") as progress:
         answer = adc_sim.explain(loaded, frames=frames, jobs=jobs, progress=progress)
     if json:

@@ -49,6 +49,11 @@ def load_scenario(name: str, settings: list[str] | None, allow_code: bool) -> "S
     return load(name, overrides_from(settings), allow_code=allow_code)
 
 
+def frames_if_set(scenario: "Scenario", settings: list[str] | None) -> int | None:
+    """A study chooses its own number of frames, unless the command line has one."""
+    return scenario.frame_count if "frames" in overrides_from(settings) else None
+
+
 def print_json(fields: dict[str, Any]) -> None:
     from adc_sim.storage.folders import to_json
 

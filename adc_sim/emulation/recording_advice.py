@@ -20,7 +20,7 @@ def advice_on_recording(scenario: Scenario) -> Iterator[str]:
     if (recording := scenario.recording) is None:
         return
     yield from recording.notices
-    available = -(-len(recording.samples) // scenario.signal.n)
+    available = scenario.recorded_frames
     if (scenario.frames or 0) > available:
         yield f"frames = {scenario.frames}, but the recording ends after {available}."
     if scenario.frame_count < available:

@@ -15,12 +15,12 @@ from adc_sim.emulation.result import Input, Result
 from adc_sim.emulation.scoring import Score, status_fields
 from adc_sim.emulation.settling import SettlingWatch
 from adc_sim.emulation.target import theory_for
-from adc_sim.errors import InputError
 from adc_sim.frames import Frames
 from adc_sim.hardware.engine import Output
 from adc_sim.progress import Progress, silent
 from adc_sim.receiver.decoding import decode_group, in_groups
 from adc_sim.scenario import Scenario
+from adc_sim.scenario.schema import require_scenario
 from adc_sim.signals.sources import input_frames
 from adc_sim.storage.folders import Location
 from adc_sim.storage.result_folder import ResultFolder
@@ -44,8 +44,7 @@ def run(
     `traces` keeps each frame's arrays in `Result.traces`. `jobs` threads decode, by default one a
     core; the result does not depend on them. `progress` is called with frames done and in all.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"run takes a scenario, not {scenario!r}. Use run(load({scenario!r})).")
+    require_scenario(scenario, "run")
     workers, emulation = Workers(jobs), _Emulation(scenario)
     folder = None if out is None else ResultFolder(out, overwrite=overwrite)
     preview = max(_PREVIEW_SAMPLES // max(scenario.m, scenario.signal.n), 1) if folder else 0
@@ -56,12 +55,13 @@ def run(
             if traces or frames.frame[0] < preview:
                 kept.append(frames)
             progress(int(frames.frame[-1]) + 1, scenario.frame_count)
-    result = emulation.result(Frames.joined(kept) if traces else None)
-    if folder:
+    joined = Frames.joined(kept) if kept else None
+    result = emulation.result(joined if traces else None)
+    if folder and joined:
         from adc_sim.report.run_report import write_run_report
 
         folder.write_result(result.to_dict())
-        write_run_report(folder.path, result, Frames.joined(kept)[:preview])
+        write_run_report(folder.path, result, joined[:preview])
     return result
 
 

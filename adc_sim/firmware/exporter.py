@@ -13,6 +13,7 @@ from adc_sim.firmware.reference import run_model
 from adc_sim.firmware.results import Export
 from adc_sim.hardware.declaration import declare
 from adc_sim.scenario import Scenario
+from adc_sim.scenario.schema import require_scenario
 from adc_sim.scenario.units import format_quantity
 from adc_sim.scenario.unused import unused_keys
 from adc_sim.storage.folders import Location, replacing, write_text, writing
@@ -40,8 +41,7 @@ def export(scenario: Scenario, out: Location, *, overwrite: bool = False) -> Exp
     that this changed. An earlier export is replaced, but a file that was edited, or that no export
     wrote, only with `overwrite`. Raises InputError unless the strategy is "adaptive".
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"export takes a scenario, not {scenario!r}. Use load({scenario!r}).")
+    require_scenario(scenario, "export")
     strategy = scenario.controller.strategy
     if reason := _REFUSALS.get(strategy):
         raise InputError(f"controller.strategy = {strategy!r} cannot be exported: {reason}")

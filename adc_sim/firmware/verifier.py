@@ -17,7 +17,7 @@ from adc_sim.firmware.reference import Case, run_model
 from adc_sim.firmware.results import Check, Verification
 from adc_sim.firmware.workshop import ToolFailure, Workshop
 from adc_sim.progress import Progress, silent
-from adc_sim.scenario.units import format_quantity, parse_quantity
+from adc_sim.scenario.units import format_quantity, option_quantity
 from adc_sim.storage.folders import Location
 
 CHECKS = ("host", *CORES, "icarus", "yosys")
@@ -80,10 +80,7 @@ def verify(
 
 
 def _positive(flag: str, value: float | str, unit: str, most: float) -> float:
-    try:
-        number = parse_quantity(value, unit)
-    except ValueError as error:
-        raise InputError(f"{flag} {value}: {error}.") from None
+    number = option_quantity(value, unit, as_written=f"{flag} {value}")
     if not 1e-3 <= number <= most:
         raise InputError(f"{flag} {value}: must be from 0.001 to {most:,.0f} {unit}".strip() + ".")
     return number

@@ -12,15 +12,14 @@ from adc_sim.hardware.comparator import COMPARATOR
 from adc_sim.hardware.fifo import FIFO
 from adc_sim.hardware.frontend import FRONTEND
 from adc_sim.scenario import Scenario
-from adc_sim.scenario.timing import loop_timing
+from adc_sim.scenario.timing import LoopTiming, loop_timing
 from adc_sim.scenario.units import picoseconds
 from firmware_model import controller, packets
 from firmware_model.config import CONFIG, configure, record_type
-from firmware_model.descriptor import Descriptor
+from firmware_model.descriptor import MAX_BLOCK, Descriptor
 from firmware_model.octets import framed_size
 from firmware_model.rng import Purpose, frame_key, word
 
-MAX_BLOCK = 1024
 _MAX_TIME_PS = 2**63 - 1
 _DAY_PS = 86_400e12
 
@@ -50,13 +49,13 @@ def build(scenario: Scenario, descriptor: Descriptor, addresses: tuple[int, int]
     board.config = configure(descriptor, addresses)
     board.compute_ps = timing.compute_ps
     board.descriptor_interval = scenario.link.descriptor_interval
-    _set_up_input(board, scenario)
-    _set_up_comparator(board.comparator, scenario)
-    _set_up_dac(board.dac, scenario)
+    _set_up_input(board, scenario, timing)
+    _set_up_comparator(board.comparator, scenario, timing)
+    _set_up_dac(board.dac, scenario, timing)
     _set_up_link(board.uplink, scenario, Purpose.UPLINK)
     _set_up_link(board.downlink, scenario, Purpose.DOWNLINK)
     _set_up_fifo(board, scenario, descriptor)
-    _check_duration(board, scenario, descriptor)
+    _check_duration(board, scenario, descriptor, timing)
 
     controller.power_up(board.config, board.state)
     dac.load(board.dac, 0, board.state.command)
@@ -77,30 +76,30 @@ def packet_sizes(config: Any, descriptor: Descriptor) -> list[int]:
     ]
 
 
-def _set_up_input(board: Any, scenario: Scenario) -> None:
+def _set_up_input(board: Any, scenario: Scenario, timing: LoopTiming) -> None:
     keys, rate_hz = scenario.frontend, scenario.input_rate_hz
     board.frontend.gain = keys.gain * (1 + keys.gain_error)
     board.frontend.noise_v = keys.noise
     board.frontend.clip_v = keys.clip or math.inf
     board.frontend.aperture = keys.jitter * (rate_hz or 0)
     board.frontend.droop_rate = 1e-12 / keys.droop_time if keys.droop_time else 0
-    board.clock.period_ps = loop_timing(scenario).period_ps
+    board.clock.period_ps = timing.period_ps
     board.clock.jitter_ps = keys.jitter * 1e12
     board.clock.input_frame_ps = scenario.signal.n * 1e12 / rate_hz if rate_hz else 0
 
 
-def _set_up_comparator(record: Any, scenario: Scenario) -> None:
+def _set_up_comparator(record: Any, scenario: Scenario, timing: LoopTiming) -> None:
     keys = scenario.comparator
     record.offset_v, record.drift_v_per_ps = keys.offset, keys.drift / 1e12
     record.noise_v, record.hysteresis_v = keys.noise, keys.hysteresis
     record.flip_probability = keys.flip_probability
-    record.delay_ps, record.latch_ps = picoseconds(keys.delay), loop_timing(scenario).latch_ps
+    record.delay_ps, record.latch_ps = picoseconds(keys.delay), timing.latch_ps
     if keys.slow_delay:
         record.charge = (picoseconds(keys.slow_delay) - record.delay_ps) * keys.slow_overdrive
 
 
-def _set_up_dac(record: Any, scenario: Scenario) -> None:
-    keys, timing = scenario.dac, loop_timing(scenario)
+def _set_up_dac(record: Any, scenario: Scenario, timing: LoopTiming) -> None:
+    keys = scenario.dac
     record.write_ps, record.settle_ps = timing.write_ps, timing.settle_ps
     record.time_constant_ps = timing.time_constant_ps
     record.settled_within_v = timing.settled_within_v
@@ -140,8 +139,10 @@ def _set_up_fifo(board: Any, scenario: Scenario, descriptor: Descriptor) -> None
     board.fifo.capacity, board.fifo.frame_bytes = keys.fifo_bytes, needed if waits else 0
 
 
-def _check_duration(board: Any, scenario: Scenario, descriptor: Descriptor) -> None:
-    timing, decode_ps = loop_timing(scenario), scenario.receiver.decode_time * 1e12
+def _check_duration(
+    board: Any, scenario: Scenario, descriptor: Descriptor, timing: LoopTiming
+) -> None:
+    decode_ps = scenario.receiver.decode_time * 1e12
     sizes = [*packet_sizes(board.config, descriptor), 2 * len(descriptor.body)]
     wire_ps = sum(link.wire_bits(board.uplink, np.array(sizes)).tolist()) * board.uplink.bit_ps
     frame_ps = scenario.m * timing.period_ps + 2 * timing.loop_ps + wire_ps + decode_ps

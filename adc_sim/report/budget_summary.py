@@ -2,7 +2,7 @@
 
 from adc_sim.intervals import Interval
 from adc_sim.report.explain_summary import print_notes
-from adc_sim.report.run_summary import Rows, db_text
+from adc_sim.report.run_summary import Rows, db_interval_text
 from adc_sim.report.terminal import print_summary, print_table
 from adc_sim.scenario.units import format_quantity
 from adc_sim.studies.baselines import Baseline
@@ -76,11 +76,10 @@ def _answer_rows(answer: Budget) -> Rows:
 
 
 def _figure(value: float | None, interval: Interval | None, target: float | None) -> str:
-    if interval is None:
-        return db_text(value)
-    is_close = target is not None and interval[0] <= target <= interval[1]
-    margin = ", which includes the target" if is_close else ""
-    return f"{db_text(value)}  (95% interval {interval[0]:.2f} to {interval[1]:.2f}{margin})"
+    is_close = interval is not None and target is not None and interval[0] <= target <= interval[1]
+    return db_interval_text(
+        value, interval, remark=", which includes the target" if is_close else ""
+    )
 
 
 def _cost_rows(answer: Budget) -> Rows:

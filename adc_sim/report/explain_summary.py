@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from adc_sim.emulation.result import Loop
-from adc_sim.report.run_summary import Rows, db_text
+from adc_sim.report.run_summary import Rows, db_interval_text, db_text, loop_lines
 from adc_sim.report.terminal import print_summary, print_table, print_warnings
-from adc_sim.scenario.units import format_quantity
 from adc_sim.studies.explain import Cost, Explanation, Impairment
 
 
@@ -41,24 +40,17 @@ def print_notes(notes: Sequence[str], warnings: Sequence[str]) -> None:
 
 
 def _loop_rows(loop: Loop) -> Rows:
-    if loop.highest_sample_rate_hz is None:
+    if (lines := loop_lines(loop)) is None:
         return
-    rate = format_quantity(1 / loop.period_s, "S/s")
-    highest = format_quantity(loop.highest_sample_rate_hz, "S/s")
-    verdict = "closes" if loop.closes else "does not close"
-    yield "Loop", f"{verdict} at {rate}; the highest rate that closes is {highest}"
-    stages = (
-        f"{name} {format_quantity(time, 's')}" for name, time in loop.stages_s.items() if time
-    )
-    yield "", f"{format_quantity(loop.time_s, 's')} = {' + '.join(stages)}"
+    stages, verdict = lines
+    yield "Loop", verdict
+    yield "", stages
     if not loop.closes:
         yield "", "the converter still runs, on late thresholds; their cost is counted below"
 
 
 def _verdict_rows(answer: Explanation) -> Rows:
-    interval = answer.mse_interval_db
-    spread = f"  (95% interval {interval[0]:.2f} to {interval[1]:.2f})" if interval else ""
-    yield "MSE", db_text(answer.mse_db) + spread
+    yield "MSE", db_interval_text(answer.mse_db, answer.mse_interval_db)
     if not answer.impairments:
         yield "Cost", "none: the hardware is ideal. Add an impairment, as in --set dac.bits=6."
         return

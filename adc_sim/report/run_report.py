@@ -16,7 +16,7 @@ from adc_sim.report.run_summary import db_text, headline, summary_rows
 from adc_sim.report.timing_diagram import timing_caption, timing_figure
 from adc_sim.report.verdict import findings
 from adc_sim.scenario import Scenario
-from adc_sim.scenario.schema import KEYS
+from adc_sim.scenario.schema import KEYS, unit_of
 from adc_sim.scenario.units import format_quantity
 from adc_sim.workers import Workers
 
@@ -96,7 +96,7 @@ def _setting_rows(scenario: Scenario) -> Iterator[tuple[str, str, str]]:
         value = scenario[key]
         is_set = key in scenario._given or key in _ALWAYS_SHOWN or value != field.default
         if is_set and value is not None and key not in ("version", "sweep"):
-            unit = (field.json_schema_extra or {}).get("unit", "")
+            unit = unit_of(key) or ""
             yield key, _setting_text(value, unit), (field.description or "").replace("`", "")
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from adc_sim.emulation.result import Result
+from adc_sim.emulation.result import Loop, Result
+from adc_sim.intervals import Interval
 from adc_sim.report.terminal import print_summary
 from adc_sim.scenario.units import counted, format_quantity
 
@@ -38,15 +39,33 @@ def db_text(value: float | None) -> str:
     return "n/a" if value is None else f"{value:.2f} dB"
 
 
+def db_interval_text(value: float | None, interval: Interval | None, *, remark: str = "") -> str:
+    if interval is None:
+        return db_text(value)
+    return f"{db_text(value)}  (95% interval {interval[0]:.2f} to {interval[1]:.2f}{remark})"
+
+
+def loop_lines(loop: Loop) -> tuple[str, str] | None:
+    """The loop's time by stage, and whether it closes. None if it takes no time."""
+    if loop.highest_sample_rate_hz is None:
+        return None
+    stages = (f"{stage} {_seconds(time)}" for stage, time in loop.stages_s.items() if time)
+    verdict = "closes" if loop.closes else "does not close"
+    rate = format_quantity(1 / loop.period_s, "S/s")
+    highest = format_quantity(loop.highest_sample_rate_hz, "S/s")
+    return (
+        f"{_seconds(loop.time_s)} = {' + '.join(stages)}",
+        f"{verdict} at {rate}; the highest rate that closes is {highest}",
+    )
+
+
 def statuses_text(statuses: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in statuses.items()) or "none"
 
 
 def accuracy_rows(scored: Any) -> Rows:
     """For a run's result, or a scored reception."""
-    interval = scored.mse_interval_db
-    spread = f"  (95% interval {interval[0]:.2f} to {interval[1]:.2f})" if interval else ""
-    yield "MSE", db_text(scored.mse_db) + spread
+    yield "MSE", db_interval_text(scored.mse_db, scored.mse_interval_db)
     yield "Median frame", db_text(scored.median_mse_db)
     yield "SNR", db_text(scored.snr_db)
     yield "Directional MSE", db_text(scored.directional_mse_db)
@@ -92,14 +111,11 @@ def _cost_rows(result: Result) -> Rows:
 
 
 def _loop_rows(result: Result) -> Rows:
-    loop, settling = result.loop, result.settling
-    if loop.highest_sample_rate_hz:
-        stages = (f"{stage} {_seconds(time)}" for stage, time in loop.stages_s.items() if time)
-        yield "Loop", f"{_seconds(loop.time_s)} = {' + '.join(stages)}"
-        verdict = "closes" if loop.closes else "does not close"
-        rate = format_quantity(1 / loop.period_s, "S/s")
-        highest = format_quantity(loop.highest_sample_rate_hz, "S/s")
-        yield "", f"{verdict} at {rate}; the highest rate that closes is {highest}"
+    settling = result.settling
+    if lines := loop_lines(result.loop):
+        stages, verdict = lines
+        yield "Loop", stages
+        yield "", verdict
     if settling and settling.samples is not None and settling.time_s is not None:
         yield (
             "Settling",

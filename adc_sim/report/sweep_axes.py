@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from adc_sim.report import plots
+from adc_sim.scenario.schema import unit_of
 from adc_sim.studies.sweep.notices import settings_text
 from adc_sim.studies.sweep.result import Row, Sweep
-from adc_sim.studies.sweep.values import unit_of
 
 # Each figure's label and unit.
 FIGURES = {

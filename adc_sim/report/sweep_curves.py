@@ -6,9 +6,9 @@ import numpy as np
 
 from adc_sim.report import plots, sweep_axes
 from adc_sim.report.sweep_axes import FIGURES, column
+from adc_sim.scenario.schema import unit_of
 from adc_sim.studies.sweep.notices import value_text
 from adc_sim.studies.sweep.result import Row, Sweep
-from adc_sim.studies.sweep.values import unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,11 +8,10 @@ from adc_sim.report import plots, sweep_summary
 from adc_sim.report.html import write_page
 from adc_sim.report.sweep_curves import curves
 from adc_sim.report.sweep_maps import heat_map, pareto_plot
-from adc_sim.scenario.schema import KEYS
+from adc_sim.scenario.schema import KEYS, dotted_keys
 from adc_sim.storage.folders import replacing
 from adc_sim.storage.tables import write_csv
 from adc_sim.studies.sweep import local
-from adc_sim.studies.sweep.folder import dotted_keys
 from adc_sim.studies.sweep.notices import value_text
 from adc_sim.studies.sweep.result import Row, Sweep
 

@@ -12,6 +12,7 @@ from adc_sim.errors import InputError
 from adc_sim.report.capture import Capture
 from adc_sim.report.probes import power_of_ten_below
 from adc_sim.scenario import Scenario
+from adc_sim.scenario.schema import require_scenario
 from adc_sim.scenario.timing import loop_timing
 from adc_sim.storage.folders import Location, claim_file, replacing
 from adc_sim.version import __version__
@@ -50,8 +51,7 @@ def write_vcd(
 
 def frames_to_dump(scenario: Scenario, frames: int | None) -> int:
     """How many frames a VCD will hold. Refuses a request past the limit."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"write_vcd takes a scenario, not {scenario!r}. Make one with load().")
+    require_scenario(scenario, "write_vcd")
     most = MAX_SAMPLES // scenario.m
     if frames is None:
         frames = min(DEFAULT_FRAMES, most)

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from adc_sim.errors import InputError, suggest
-from adc_sim.scenario.schema import KEYS
+from adc_sim.scenario.schema import KEYS, dotted_keys
 from adc_sim.text import read_text
 
 _IN_WHEEL = Path(__file__).with_name("shipped")
@@ -95,14 +95,10 @@ def _from_result(path: Path) -> dict[str, Any]:
         tables = dict(json.loads(read_text(path))["scenario"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not a run's result.json. Name a TOML file.") from None
-    flat: dict[str, Any] = {}
-    for name, value in tables.items():
-        is_section = isinstance(value, dict) and name not in KEYS
-        flat |= {f"{name}.{k}": v for k, v in value.items()} if is_section else {name: value}
     # A result's keys already hold its presets' figures, and only a default needs no mention.
     return {
         key: value
-        for key, value in flat.items()
+        for key, value in dotted_keys(tables).items()
         if key not in ("parts", "comparator.part", "dac.part")
         and (key not in KEYS or value != KEYS[key].default)
     }

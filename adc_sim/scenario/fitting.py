@@ -8,7 +8,7 @@ from typing import Any
 
 from adc_sim.errors import InputError
 from adc_sim.scenario.loading import anchored, resolve
-from adc_sim.scenario.schema import KEYS, Scenario
+from adc_sim.scenario.schema import Scenario, unit_of
 from adc_sim.scenario.sections import MAX_SAMPLE_RATE_HZ
 from adc_sim.scenario.units import format_quantity
 from adc_sim.signals.sparsity import survey
@@ -64,5 +64,5 @@ def fit_scenario(
 
 
 def _as_typed(key: str, value: Any) -> str:
-    unit = KEYS[key].json_schema_extra.get("unit")
+    unit = unit_of(key)
     return format_quantity(value, unit) if unit else str(value)

@@ -43,7 +43,7 @@ def count(default: int | None, description: str, **bounds: int) -> Any:
             raise ValueError("must be a whole number")
         return int(number)
 
-    return key(default, description, parse, **bounds)
+    return key(default, description, parse, unit="", **bounds)
 
 
 def choice(default: str | None, choices: tuple[str, ...], description: str) -> Any:

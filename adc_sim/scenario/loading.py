@@ -10,10 +10,12 @@ from pydantic import ValidationError
 from adc_sim.errors import InputError, suggest
 from adc_sim.plugin import ControllerCode
 from adc_sim.scenario import files, presets, rules
-from adc_sim.scenario.schema import KEYS, VERSION, Scenario
+from adc_sim.scenario.schema import KEYS, VERSION, Scenario, unit_of
 
-_PATH_KEYS = ("parts", "signal.file", "controller.code")
-_READER_KEYS = ("file", "channel", "rate", "time_column", "decimal", "gaps")
+PATH_KEYS = ("parts", "signal.file", "controller.code")
+READER_KEYS = tuple(
+    f"signal.{name}" for name in ("file", "channel", "rate", "time_column", "decimal", "gaps")
+)
 _BUILT_IN_ECG = "pywt:ecg"
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -42,7 +44,7 @@ def anchored(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     for key, value in tables.items():
         if isinstance(value, Mapping) and key != "sweep":
             flat |= anchored({f"{key}.{name}": inner for name, inner in value.items()}, folder)
-        elif key in _PATH_KEYS and isinstance(value, str | PathLike):
+        elif key in PATH_KEYS and isinstance(value, str | PathLike):
             is_path = str(value).lower() not in (_BUILT_IN_ECG, "none", "")
             flat[key] = str(files.locate(str(value), folder)) if is_path else str(value).lower()
         else:
@@ -105,7 +107,7 @@ def _explain(problem: Any, flat: Mapping[str, Any]) -> str:
     rule = str(context.get("error", "must be a table"))
     for bound, words in _BOUNDS.items():
         if bound in context:
-            unit = (KEYS[key].json_schema_extra or {}).get("unit", "")
+            unit = unit_of(key) or ""
             rule = f"must be {words} {context[bound]:,.12g} {unit}".rstrip()
     return f"{key} = {flat.get(key)!r}: {rule}{'' if rule[-1] in '.?' else '.'}"
 
@@ -114,7 +116,7 @@ def _attach_recording(scenario: Scenario, parent: Scenario | None) -> None:
     signal: Any = scenario.signal
     if signal.file is None:
         return
-    if parent and all(getattr(signal, key) == getattr(parent.signal, key) for key in _READER_KEYS):
+    if parent and all(scenario[key] == parent[key] for key in READER_KEYS):
         scenario._recording = parent.recording
         return
     from adc_sim.signals.recordings import Recording, read_recording

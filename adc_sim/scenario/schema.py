@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, PrivateAttr
 
+from adc_sim.errors import InputError
 from adc_sim.plugin import ControllerCode
 from adc_sim.scenario.keys import Section, choice, count, fields_of, text
 from adc_sim.scenario.sections import Comparator, Controller, Dac, Frontend, Link, Receiver, Signal
@@ -84,8 +85,12 @@ class Scenario(Section):
     def frame_count(self) -> int:
         if self._recording is None:
             return self.frames or DEFAULT_FRAMES
-        available = -(-len(self._recording.samples) // self.signal.n)
-        return min(self.frames or available, available)
+        return min(self.frames or self.recorded_frames, self.recorded_frames)
+
+    @property
+    def recorded_frames(self) -> int:
+        """All that the recording holds, with a last partial one; 0 for a synthetic signal."""
+        return -(-len(self._recording.samples) // self.signal.n) if self._recording else 0
 
     @property
     def input_rate_hz(self) -> float | None:
@@ -117,3 +122,25 @@ class Scenario(Section):
 
 
 KEYS = fields_of(Scenario)
+
+
+def unit_of(key: str) -> str | None:
+    """The unit of a numeric key, "" if it has none. None for any other name."""
+    return (KEYS[key].json_schema_extra or {}).get("unit") if key in KEYS else None
+
+
+def dotted_keys(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario's values by dotted key."""
+    flat: dict[str, Any] = {}
+    for name, value in tables.items():
+        is_section = isinstance(value, dict) and name not in KEYS
+        flat |= {f"{name}.{k}": v for k, v in value.items()} if is_section else {name: value}
+    return flat
+
+
+def require_scenario(scenario: Any, function: str) -> None:
+    """Catch a name or a path that is passed where a loaded scenario belongs."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"{function} takes a scenario, not {scenario!r}. Use {function}(load({scenario!r}))."
+        )

@@ -1,7 +1,14 @@
 """The tables of a scenario. An absent key means ideal hardware; docs/scenario-keys.md lists all."""
 
 from adc_sim.scenario.keys import Section, choice, count, label, quantity, switch, text
-from firmware_model.descriptor import CHOICES, MAX_N, MAX_PACKET_BITS, MAX_STATE_BYTES, RANGES
+from firmware_model.descriptor import (
+    CHOICES,
+    MAX_BLOCK,
+    MAX_N,
+    MAX_PACKET_BITS,
+    MAX_STATE_BYTES,
+    RANGES,
+)
 
 MAX_SAMPLE_RATE_HZ = 1e11
 _HUGE = 1e12
@@ -134,7 +141,7 @@ class Controller(Section):
         10, "Fixed point: fraction bits of T, γ and T·V − U.", **_range("fraction_bits")
     )
     compute_time: float = _delay("From the latched bit to the start of the DAC write.")
-    block: int = count(16, "Closed loop: bits between replies.", ge=8, le=1024)
+    block: int = count(16, "Closed loop: bits between replies.", ge=8, le=MAX_BLOCK)
     reply_timeout: float | None = quantity(
         None,
         "s",

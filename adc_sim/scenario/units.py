@@ -7,6 +7,8 @@ from typing import Any
 
 from quantiphy import Quantity
 
+from adc_sim.errors import InputError
+
 # Each unit's spellings, in lower case, with the factor to SI.
 _SPELLINGS: dict[str, dict[str, float]] = {
     "": {"%": 0.01, "ppm": 1e-6},
@@ -38,6 +40,14 @@ def parse_quantity(value: Any, unit: str) -> float:
     if not math.isfinite(number):
         raise ValueError("must be finite")
     return number
+
+
+def option_quantity(value: Any, unit: str, *, as_written: str) -> float:
+    """`parse_quantity` for an option. Its InputError opens with `as_written`."""
+    try:
+        return parse_quantity(value, unit)
+    except ValueError as error:
+        raise InputError(f"{as_written}: {error}.") from None
 
 
 def _parse_text(text: str, unit: str, rule: str) -> float:

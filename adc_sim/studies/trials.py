@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from adc_sim.emulation.result import Result
 from adc_sim.emulation.runner import run
-from adc_sim.errors import InputError
 from adc_sim.intervals import Interval, decibels, difference_db, interval_db
 from adc_sim.scenario import Scenario
+from adc_sim.scenario.schema import require_scenario
 from adc_sim.signals.sources import InputFrames, input_frames
 
 Floats = NDArray[np.float64]
@@ -73,10 +73,7 @@ def _frame_work(scenario: Scenario) -> float:
 
 def quickened(scenario: Any, study: str) -> tuple[Scenario, list[str]]:
     """The scenario with the quickest equivalent engine and decoder, and a note if it changed."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"{study} takes a scenario, not {scenario!r}. Use {study}(load({scenario!r}))."
-        )
+    require_scenario(scenario, study)
     changes, words = {}, []
     if scenario.engine == "event" and scenario.controller.strategy != "closed-loop":
         changes["engine"] = "fast"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from adc_sim.emulation.result import Result
 from adc_sim.errors import InputError
-from adc_sim.scenario.units import format_quantity, parse_quantity
+from adc_sim.scenario.units import format_quantity, option_quantity
 from adc_sim.studies.trials import Trial
 
 Given = float | str | None
@@ -76,10 +76,7 @@ class Spec:
 def _quantity(option: str, given: Given, unit: str) -> float | None:
     if given is None:
         return None
-    try:
-        value = parse_quantity(given, unit)
-    except ValueError as error:
-        raise InputError(f"{option} {given}: {error}.") from None
+    value = option_quantity(given, unit, as_written=f"{option} {given}")
     if unit == "dB" and abs(value) > _MOST_DB:
         raise InputError(f"{option} {given}: must be from -{_MOST_DB} to {_MOST_DB} dB.")
     if unit != "dB" and value <= 0:

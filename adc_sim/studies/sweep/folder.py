@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from adc_sim.errors import InputError
+from adc_sim.scenario.schema import dotted_keys
 from adc_sim.storage.folders import RESULT_FILES, Location, claim_folder, write_text, writing
 
 VERSION = 1
@@ -111,11 +112,3 @@ def _read(path: Path) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     return stored if isinstance(stored, dict) else {}
-
-
-def dotted_keys(scenario: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in scenario.items():
-        is_table = isinstance(value, dict)
-        flat |= {f"{name}.{k}": v for k, v in value.items()} if is_table else {name: value}
-    return flat

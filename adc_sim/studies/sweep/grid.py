@@ -8,18 +8,14 @@ from typing import Any
 from adc_sim.emulation.device import make_engine
 from adc_sim.errors import InputError, suggest
 from adc_sim.scenario import Scenario
-from adc_sim.scenario.loading import resolve
+from adc_sim.scenario.loading import PATH_KEYS, READER_KEYS, resolve
 from adc_sim.scenario.presets import parts
 from adc_sim.scenario.schema import KEYS
 from adc_sim.scenario.unused import unused_keys
 from adc_sim.studies.sweep.request import CASE, Choice, Precision, Request
 from adc_sim.studies.sweep.values import MAX_POINTS
 
-_PATH_KEYS = ("parts", "signal.file", "controller.code")
-_FILE_KEYS = (
-    *_PATH_KEYS,
-    *(f"signal.{name}" for name in ("channel", "rate", "time_column", "decimal", "gaps")),
-)
+_FILE_KEYS = (*PATH_KEYS, *READER_KEYS)
 
 
 @dataclass(frozen=True)
@@ -96,7 +92,7 @@ class _Builder:
 
 
 def _setting(key: str, written: Any, scenario: Scenario) -> Any:
-    if key == CASE or (key in _PATH_KEYS and scenario[key] is not None):
+    if key == CASE or (key in PATH_KEYS and scenario[key] is not None):
         return written
     if key.endswith(".part") and scenario[key] is not None:
         names = parts(scenario.parts)[key.removesuffix(".part")]

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from adc_sim.scenario.schema import unit_of
 from adc_sim.scenario.units import format_quantity
-from adc_sim.studies.sweep.values import unit_of
 
 _FIGURES = ("mse_db", "wire_bits", "latency_s", "latency_p99_s", "energy_per_frame_j")
 _QUANTITY = re.compile(r"\d[\d,.e+-]*( [pnµmkMG]?(s|V|Hz|Bd)\b)?")

@@ -9,7 +9,7 @@ from adc_sim.errors import InputError, suggest
 from adc_sim.scenario import Scenario
 from adc_sim.scenario.loading import anchored, check_known
 from adc_sim.scenario.schema import KEYS
-from adc_sim.scenario.units import parse_quantity
+from adc_sim.scenario.units import option_quantity
 from adc_sim.studies.sweep.values import values_of
 from firmware_model.descriptor import MAX_FRAMES
 
@@ -118,7 +118,4 @@ def _precision(table: Mapping[str, Any]) -> Precision | None:
 
 
 def _quantity(name: str, value: Any, unit: str) -> float:
-    try:
-        return parse_quantity(value, unit)
-    except ValueError as error:
-        raise InputError(f"{name} = {value!r}: {error}.") from None
+    return option_quantity(value, unit, as_written=f"{name} = {value!r}")

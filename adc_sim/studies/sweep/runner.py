@@ -9,6 +9,7 @@ from typing import Any
 from adc_sim.errors import InputError
 from adc_sim.progress import Progress, silent
 from adc_sim.scenario import Scenario
+from adc_sim.scenario.schema import require_scenario
 from adc_sim.storage.folders import Location
 from adc_sim.storage.result_folder import provenance
 from adc_sim.studies.sweep.cluster import connected, run_on_cluster
@@ -45,8 +46,7 @@ def sweep(
     """
     from adc_sim.report.sweep_report import write_sweep_report
 
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"sweep takes a scenario, not {scenario!r}. Pass load({scenario!r}).")
+    require_scenario(scenario, "sweep")
     if scheduler is not None and jobs is not None:
         raise InputError("--jobs counts local workers, and --scheduler uses a cluster's. Keep one.")
     jobs = job_count(jobs)

@@ -10,19 +10,11 @@ import numpy as np
 
 from adc_sim.errors import InputError
 from adc_sim.scenario.loading import check_known
-from adc_sim.scenario.schema import KEYS
+from adc_sim.scenario.schema import KEYS, unit_of
 from adc_sim.scenario.units import parse_quantity
 
 MAX_POINTS = 10_000
 _FORMS = "Write a range as 4..12, with a step as 0..20us:5us, or in equal ratios as 1k..1M:log7."
-
-
-def unit_of(key: str) -> str | None:
-    """The unit of a numeric key, "" if it has none. None for text, switches and case names."""
-    if key not in KEYS:
-        return None
-    facts: Any = KEYS[key].json_schema_extra or {}
-    return "" if _is_whole(key) else facts.get("unit")
 
 
 def _is_whole(key: str) -> bool:
